@@ -1,0 +1,15 @@
+import { jsonSigned } from './json-signed.js';
+import { verifyEd25519 } from './platform.js';
+import type { ProtocolRules } from './rules.js';
+
+/** ANP2 §10.1: whatever its kind or tags, an accepted event is kept for good. */
+export const anp2: ProtocolRules = {
+  ...jsonSigned('agent_id', ''),
+  maxKind: Number.MAX_SAFE_INTEGER,
+  maxSecondsAhead: 300,
+  matchesEveryTagValue: false,
+  indexesTag: () => true,
+  policy: () => 'immutable',
+  expiresAt: () => 0,
+  verifySignature: verifyEd25519,
+};

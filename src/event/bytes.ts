@@ -1,0 +1,57 @@
+import { allocate } from './platform.js';
+
+const HEX = /^[0-9a-f]*$/;
+
+/** Whether `value` is lowercase hex, of exactly `byteLength` bytes if that is given. */
+export function isHex(value: unknown, byteLength?: number): value is string {
+  return typeof value === 'string' && (byteLength === undefined || value.length === byteLength * 2) && HEX.test(value);
+}
+
+export function concat(parts: readonly Uint8Array[]): Uint8Array {
+  let length = 0;
+  for (const part of parts) length += part.length;
+  const joined = allocate(length);
+  let at = 0;
+  for (const part of parts) {
+    joined.set(part, at);
+    at += part.length;
+  }
+  return joined;
+}
+
+/** Compares `length` bytes in place; not constant-time, so never for secrets. */
+export function compareAt(a: Uint8Array, aStart: number, b: Uint8Array, bStart: number, length: number): number {
+  for (let i = 0; i < length; i++) {
+    const difference = (a[aStart + i] as number) - (b[bStart + i] as number);
+    if (difference !== 0) return difference;
+  }
+  return 0;
+}
+
+/** Reads a big-endian unsigned integer, which must be below 2^53. */
+export function readUint(bytes: Uint8Array, at: number, width: number): number {
+  let value = 0;
+  for (let i = 0; i < width; i++) value = value * 256 + (bytes[at + i] as number);
+  return value;
+}
+
+export function writeUint(bytes: Uint8Array, at: number, width: number, value: number): void {
+  let rest = value;
+  for (let i = width - 1; i >= 0; i--) {
+    bytes[at + i] = rest & 255;
+    rest = Math.floor(rest / 256);
+  }
+}
+
+const wordBytes = new Uint8Array(8);
+const word = new DataView(wordBytes.buffer);
+
+export function readUint64(bytes: Uint8Array, at: number): bigint {
+  for (let i = 0; i < 8; i++) wordBytes[i] = bytes[at + i] as number;
+  return word.getBigUint64(0);
+}
+
+export function writeUint64(bytes: Uint8Array, at: number, value: bigint): void {
+  word.setBigUint64(0, value);
+  for (let i = 0; i < 8; i++) bytes[at + i] = wordBytes[i] as number;
+}

@@ -1,0 +1,44 @@
+/** The codes that a relay puts on the wire. */
+export type ErrorCode =
+  | 'invalid_message'
+  | 'invalid_event'
+  | 'validation_failed'
+  | 'subscription_not_found'
+  | 'rate_limited'
+  | 'pow_required'
+  | 'blocked'
+  | 'too_large'
+  | 'slow_consumer'
+  | 'internal';
+
+export interface RefusalDetail {
+  /** A finer cause, for the doors whose protocol has a name for it, such as `auth_required`. */
+  readonly reason?: string;
+  readonly retryAfterMs?: number;
+}
+
+/** A refusal whose message is written for the other side to read. */
+export class RelayError extends Error {
+  override readonly name: string = 'RelayError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    readonly detail: RefusalDetail = {},
+  ) {
+    // A flood of refusals must stay cheap, and a refusal's stack says nothing that its message does not.
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
+    super(message);
+    Error.stackTraceLimit = stackTraceLimit;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Quotes a piece of input in an error message, cut short so that the reply stays small. */
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > 64 ? `${text.slice(0, 64)}…` : text);
+}

@@ -1,0 +1,33 @@
+import { isHex } from './bytes.js';
+import { RelayError } from './errors.js';
+import { invalidEvent } from './fields.js';
+import { isObject } from './json.js';
+import { EventRecord, rulesOf } from './record.js';
+import { isProtocol, PROTOCOLS, type Protocol } from './rules.js';
+import { MAX_UINT64 } from './time.js';
+
+/** Reads an event from its protocol's parsed JSON. Checks the shape, but neither the id nor the signature. */
+export function parseEvent(protocol: Protocol, json: unknown): EventRecord {
+  if (!isObject(json)) throw invalidEvent('an event must be a JSON object');
+  const fields = rulesOf(protocol).fromJson(json);
+  const exact = EventRecord.from(protocol, fields);
+  if (protocol !== 'aether') return exact;
+  // JavaScript clients sign a double and print it rounded, so what they signed is the nearest double.
+  const nearest = BigInt(Number(fields.createdAt));
+  if (nearest === fields.createdAt || nearest > MAX_UINT64 || exact.hasValidId()) return exact;
+  const rounded = EventRecord.from(protocol, { ...fields, createdAt: nearest });
+  return rounded.hasValidId() ? rounded : exact;
+}
+
+/** Reads the `protocol` that may stand beside an `event`. */
+export function parseProtocol(value: unknown): Protocol {
+  if (value === undefined || value === null) return 'aether';
+  if (isProtocol(value)) return value;
+  throw new RelayError('invalid_message', `protocol must be one of ${PROTOCOLS.join(', ')}`);
+}
+
+/** The id that an event which may be malformed claims, so that its refusal can name it. */
+export function claimedId(json: unknown): string | undefined {
+  const id = isObject(json) ? (json.event_id ?? json.id) : undefined;
+  return isHex(id, 32) ? id : undefined;
+}

@@ -1,0 +1,57 @@
+import type { JsonObject } from './json.js';
+import type { EventFields, EventRecord } from './record.js';
+
+/** A protocol's position here is its number in stored records and in the binary format. */
+export const PROTOCOLS = ['aether', 'nostr', 'anp2'] as const;
+export type Protocol = (typeof PROTOCOLS)[number];
+
+export function isProtocol(value: unknown): value is Protocol {
+  return PROTOCOLS.includes(value as Protocol);
+}
+
+/** A key followed by its values. */
+export type Tag = readonly string[];
+
+export type StoragePolicy = 'immutable' | 'replaceable' | 'ephemeral' | 'parameterized';
+
+/** What an author signs, but for the key. */
+export interface EventBody {
+  readonly kind: number;
+  /** Nanoseconds in every protocol; Nostr and ANP2 take whole seconds only. */
+  readonly createdAt: bigint;
+  readonly tags: readonly Tag[];
+  readonly content: string | Uint8Array;
+}
+
+/** Everything in which the three protocols differ. */
+export interface ProtocolRules {
+  readonly maxKind: number;
+  readonly maxSecondsAhead: number;
+  /** Whether a tag filter looks at every value of a tag, or only at its first. */
+  readonly matchesEveryTagValue: boolean;
+  /** Whether stores index this tag. A filter on any other tag still matches, by scanning. */
+  indexesTag(key: string): boolean;
+  policy(kind: number): StoragePolicy;
+  /** Checks the body's shape and packs its tags and content as the record holds them. */
+  pack(body: EventBody): { tags: Uint8Array; content: Uint8Array };
+  unpackTags(packed: Uint8Array): Tag[];
+  unpackContent(packed: Uint8Array): Uint8Array;
+  /** Milliseconds since the epoch, or 0 for never. */
+  expiresAt(tags: readonly Tag[]): number;
+  computeId(event: EventRecord): Uint8Array;
+  verifySignature(signature: Uint8Array, id: Uint8Array, pubkey: Uint8Array): boolean;
+  /** Reads the protocol's own JSON; `pack` checks the tags. */
+  fromJson(json: JsonObject): EventFields;
+  toJson(event: EventRecord): Uint8Array;
+}
+
+export function firstTagValue(tags: readonly Tag[], key: string): string | undefined {
+  return tags.find((tag) => tag[0] === key)?.[1];
+}
+
+/** The kind ranges that Aether (§4.2) and NIP-01 have in common. */
+export function policyByRange(kind: number): StoragePolicy {
+  if (kind < 10_000 || kind >= 40_000) return 'immutable';
+  if (kind < 20_000) return 'replaceable';
+  return kind < 30_000 ? 'ephemeral' : 'parameterized';
+}
