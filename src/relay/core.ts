@@ -1,0 +1,135 @@
+import { RelayError } from '../event/errors.js';
+import type { EventRecord } from '../event/record.js';
+import { addressGroup } from './address.js';
+import { Committer } from './committer.js';
+import type { Limits } from './limits.js';
+import { type Client, nostrPrivacy, type Policy } from './policy.js';
+import { RateLimiter } from './rate-limiter.js';
+import { RecentProofs } from './recent-proofs.js';
+import type { Store } from './store.js';
+import { SubscriptionIndex } from './subscription-index.js';
+import { Verifier } from './verifier.js';
+
+export interface CoreOptions {
+  readonly store: Store;
+  readonly limits: Limits;
+  readonly powBits: number;
+  readonly verifyWorkers: number;
+  /** Milliseconds since the epoch. */
+  readonly now: () => number;
+  /** Told of faults that are the relay's own, such as a failed write. */
+  readonly report: (error: unknown) => void;
+}
+
+/** What every connection shares. Doors reach it through `Relay` and `Peer` only. */
+export class Core {
+  readonly store: Store;
+  readonly limits: Limits;
+  readonly powBits: number;
+  readonly now: () => number;
+  readonly report: (error: unknown) => void;
+  readonly verifier: Verifier;
+  readonly committer: Committer;
+  readonly recentProofs: RecentProofs = new RecentProofs();
+  readonly subscriptions: SubscriptionIndex = new SubscriptionIndex();
+  readonly policies: Policy[] = [nostrPrivacy];
+  readonly storedListeners: Set<(event: EventRecord) => void> = new Set();
+  /** The number of the last stored event that was announced, where history hands over to live. */
+  head: number;
+  #stopping = false;
+  #openSteps = 0;
+  #whenIdle: (() => void) | undefined;
+  readonly #authorRate: RateLimiter;
+  readonly #addressRate: RateLimiter;
+
+  constructor({ store, limits, powBits, verifyWorkers, now, report }: CoreOptions) {
+    this.store = store;
+    this.limits = limits;
+    this.powBits = powBits;
+    this.now = now;
+    this.report = report;
+    this.head = store.head;
+    this.verifier = new Verifier(verifyWorkers);
+    this.committer = new Committer(store, report);
+    this.#authorRate = new RateLimiter(limits.eventsPerSecondPerAuthor);
+    this.#addressRate = new RateLimiter(limits.requestsPerSecondPerAddress);
+  }
+
+  get stopping(): boolean {
+    return this.#stopping;
+  }
+
+  /** Spends the sender's budget, whether or not the request turns out to be sound. */
+  requestRefusal({ address }: Client): RelayError | undefined {
+    if (this.#stopping) return shuttingDown();
+    if (address === undefined) return undefined;
+    return rateRefusal(this.#addressRate, addressGroup(address), 'requests a second from this address', this.now());
+  }
+
+  /** For verified events only, so that a forgery never spends its victim's budget. */
+  authorRefusal(event: EventRecord, client: Client): RelayError | undefined {
+    for (const policy of this.policies) {
+      const refusal = policy.refusal?.(event, client);
+      if (refusal) return refusal;
+    }
+    if (client.address === undefined || this.#authorRate.perSecond === 0) return undefined;
+    // Anyone can replay an event, so a known one is free. It has no effect either.
+    if (this.recentProofs.has(event)) return undefined;
+    return rateRefusal(this.#authorRate, event.pubkey, 'events a second from this author', this.now());
+  }
+
+  /** Gives back what an event cost its author when it changed nothing. */
+  refundAuthor(event: EventRecord, client: Client): void {
+    if (client.address !== undefined && !this.recentProofs.has(event)) this.#authorRate.refund(event.pubkey);
+  }
+
+  mayRead(event: EventRecord, client: Client): boolean {
+    for (const policy of this.policies) if (policy.mayRead && !policy.mayRead(event, client)) return false;
+    return true;
+  }
+
+  announce(event: EventRecord): void {
+    this.recentProofs.add(event);
+    if (event.seq !== 0) {
+      this.head = event.seq;
+      for (const listener of this.storedListeners) this.#guard(listener, event);
+    }
+    for (const subscriber of this.subscriptions.match(event)) this.#guard(subscriber.offer, event);
+  }
+
+  stepStarted(): void {
+    this.#openSteps++;
+  }
+
+  stepFinished(): void {
+    if (--this.#openSteps === 0) this.#whenIdle?.();
+  }
+
+  /** Refuses new requests, and resolves once the accepted ones are answered. */
+  async finish(): Promise<void> {
+    this.#stopping = true;
+    if (this.#openSteps === 0) return;
+    await new Promise<void>((resolve) => {
+      this.#whenIdle = resolve;
+    });
+  }
+
+  /** One reader's fault must not cost the others their delivery, or the publisher its answer. */
+  #guard(receive: (event: EventRecord) => void, event: EventRecord): void {
+    try {
+      receive(event);
+    } catch (error) {
+      this.report(error);
+    }
+  }
+}
+
+export function shuttingDown(): RelayError {
+  return new RelayError('internal', 'the relay is shutting down', { reason: 'shutting_down' });
+}
+
+function rateRefusal(limiter: RateLimiter, key: string, what: string, now: number): RelayError | undefined {
+  const retryAfterMs = limiter.take(key, now);
+  if (retryAfterMs === 0) return undefined;
+  return new RelayError('rate_limited', `more than ${limiter.perSecond} ${what}`, { retryAfterMs });
+}

@@ -1,0 +1,56 @@
+import type { FilterLimits } from '../event/filter-json.js';
+
+const MIB = 1024 * 1024;
+
+export interface Limits extends FilterLimits {
+  /** Bytes of tags and content in one event. */
+  readonly maxEventBytes: number;
+  /** Bytes of one frame, WebSocket message or request body: room for an event that JSON and hex have inflated. */
+  readonly maxMessageBytes: number;
+  readonly maxTags: number;
+  /** For each connection. */
+  readonly maxSubscriptions: number;
+  readonly maxSubscriptionIdLength: number;
+  /** For each subscription or query. */
+  readonly maxFilters: number;
+  /** Ids, authors, kinds and tag values in all the filters of one subscription or query. */
+  readonly maxFilterValues: number;
+  /** The same, over all of a connection's subscriptions. */
+  readonly maxConnectionFilterValues: number;
+  readonly maxConnections: number;
+  /** 0 turns the cap off, as it does for the two rates. */
+  readonly maxConnectionsPerAddress: number;
+  readonly eventsPerSecondPerAuthor: number;
+  /** Publishes, subscriptions and queries alike. */
+  readonly requestsPerSecondPerAddress: number;
+  /** Unanswered publishes of one connection, past which its socket is not read. */
+  readonly maxPendingEvents: number;
+  readonly maxPendingBytes: number;
+  /** Unsent bytes of one connection, past which it is closed as a slow consumer. */
+  readonly maxBacklogBytes: number;
+  /** Time that one query may spend in the store; waiting for the reader does not count. */
+  readonly maxQueryMs: number;
+  readonly handshakeTimeoutMs: number;
+}
+
+export const DEFAULT_LIMITS: Limits = {
+  maxEventBytes: MIB,
+  maxMessageBytes: 4 * MIB,
+  maxTags: 20_000,
+  defaultLimit: 500,
+  maxLimit: 5000,
+  maxSubscriptions: 1000,
+  maxSubscriptionIdLength: 256,
+  maxFilters: 100,
+  maxFilterValues: 20_000,
+  maxConnectionFilterValues: 200_000,
+  maxConnections: 20_000,
+  maxConnectionsPerAddress: 1000,
+  eventsPerSecondPerAuthor: 5000,
+  requestsPerSecondPerAddress: 100_000,
+  maxPendingEvents: 1024,
+  maxPendingBytes: 4 * MIB,
+  maxBacklogBytes: 16 * MIB,
+  maxQueryMs: 10_000,
+  handshakeTimeoutMs: 10_000,
+};

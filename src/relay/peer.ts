@@ -1,0 +1,166 @@
+import { RelayError } from '../event/errors.js';
+import type { Filter } from '../event/filter.js';
+import type { EventRecord } from '../event/record.js';
+import { checkFilters } from './admission.js';
+import type { Core } from './core.js';
+import { parseCursor } from './cursor.js';
+import { type HistoryOptions, readHistory, type Turn } from './history.js';
+import type { Client } from './policy.js';
+import { Publisher, type PublishResult } from './publisher.js';
+import { type Reader, type Sink, Subscription } from './subscription.js';
+
+/** A door's connection, as the core sees it. */
+export interface Outlet {
+  /** Bytes that the door has queued for the client. */
+  readonly buffered: number;
+  /** Resolves when those have been sent, or the connection has closed. */
+  drained(): Promise<void>;
+  /** Stops and starts reading from the client. */
+  pause(): void;
+  resume(): void;
+  /** Tells the client why, and closes. */
+  evict(error: RelayError): void;
+}
+
+/** History is not read while more than this waits to be sent. */
+const HISTORY_HIGH_WATER_BYTES = 256 * 1024;
+
+/** One client's connection to the relay, whatever its door. */
+export class Peer {
+  readonly #publisher: Publisher;
+  readonly #reader: Reader;
+  readonly #subscriptions = new Map<string, { subscription: Subscription; values: number }>();
+  #filterValues = 0;
+  #heldBytes = 0;
+  #lastRead: Promise<unknown> = Promise.resolve();
+  #paused = false;
+  #closed = false;
+
+  constructor(
+    private readonly core: Core,
+    readonly client: Client,
+    private readonly outlet: Outlet,
+    private readonly onClose: () => void,
+  ) {
+    this.#publisher = new Publisher(core, client, () => this.#regulate());
+    this.#reader = { client, turn: this.#turn, checkBacklog: (change) => this.#checkBacklog(change) };
+  }
+
+  /** `answer` is called exactly once, in the order of the calls, and perhaps before this returns. */
+  publish(event: EventRecord, answer: (result: PublishResult) => void): void {
+    this.#publisher.publish(event, answer);
+  }
+
+  /** Runs `step` once every earlier publish has been answered. */
+  inOrder(step: () => void): void {
+    this.#publisher.enqueue(step);
+  }
+
+  /** Replaces any subscription with this id. Throws a RelayError, and never calls `sink` before it returns. */
+  subscribe(id: string, filters: readonly Filter[], sink: Sink, after?: string): void {
+    if (this.#closed) return;
+    const { core } = this;
+    const { maxSubscriptions, maxSubscriptionIdLength, maxConnectionFilterValues } = core.limits;
+    this.unsubscribe(id);
+    const values = this.#admitRead(filters);
+    if (id.length > maxSubscriptionIdLength) {
+      throw new RelayError('too_large', `a subscription id may have at most ${maxSubscriptionIdLength} characters`);
+    }
+    if (this.#subscriptions.size >= maxSubscriptions) {
+      throw new RelayError('too_large', `a connection may have at most ${maxSubscriptions} subscriptions`);
+    }
+    if (this.#filterValues + values > maxConnectionFilterValues) {
+      throw new RelayError('too_large', `a connection's filters may hold at most ${maxConnectionFilterValues} values`);
+    }
+    const from = after === undefined ? undefined : parseCursor(after, core.store.id, core.head);
+    const subscription = new Subscription(core, this.#reader, filters, sink);
+    this.#subscriptions.set(id, { subscription, values });
+    this.#filterValues += values;
+    subscription
+      .start(from)
+      .catch((error: unknown) => {
+        if (this.#subscriptions.get(id)?.subscription !== subscription) return;
+        this.unsubscribe(id);
+        sink.failed(this.#readFailure(error));
+      })
+      .catch(core.report);
+  }
+
+  unsubscribe(id: string): boolean {
+    const entry = this.#subscriptions.get(id);
+    if (!entry) return false;
+    this.#subscriptions.delete(id);
+    this.#filterValues -= entry.values;
+    entry.subscription.close();
+    return true;
+  }
+
+  /** Pages of the stored matches that this client may read, newest first. Fails with a RelayError only. */
+  async *query(filters: readonly Filter[], options?: HistoryOptions): AsyncGenerator<EventRecord[]> {
+    this.#admitRead(filters);
+    try {
+      yield* readHistory(this.core, this.client, this.#turn, filters, this.core.head, options);
+    } catch (error) {
+      throw this.#readFailure(error);
+    }
+  }
+
+  /** Tells the client why, and closes. */
+  evict(error: RelayError): void {
+    if (this.#closed) return;
+    this.close();
+    this.outlet.evict(error);
+  }
+
+  /** Events already published still take effect. */
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    for (const id of this.#subscriptions.keys()) this.unsubscribe(id);
+    this.onClose();
+  }
+
+  #admitRead(filters: readonly Filter[]): number {
+    const refusal = this.core.requestRefusal(this.client);
+    if (refusal) throw refusal;
+    return checkFilters(filters, this.core.limits);
+  }
+
+  #readFailure(error: unknown): RelayError {
+    if (error instanceof RelayError) return error;
+    this.core.report(error);
+    return new RelayError('internal', 'the store could not be read');
+  }
+
+  /** One read at a time, and none while the socket is full: a connection gets one place in the store's queue. */
+  readonly #turn: Turn = (read) => {
+    const result = this.#lastRead.then(async () => {
+      if (!this.#closed && this.outlet.buffered > HISTORY_HIGH_WATER_BYTES) await this.outlet.drained();
+      if (this.#closed) throw new RelayError('internal', 'the connection is closed');
+      return read();
+    });
+    const forget = (): void => {};
+    this.#lastRead = result.then(forget, forget);
+    return result;
+  };
+
+  #regulate(): void {
+    if (this.#closed) return;
+    const { load } = this.#publisher;
+    if (!this.#paused && load >= 1) {
+      this.#paused = true;
+      this.outlet.pause();
+    } else if (this.#paused && load <= 0.5) {
+      this.#paused = false;
+      this.outlet.resume();
+    }
+    this.#checkBacklog(0);
+  }
+
+  #checkBacklog(heldBytesChange: number): void {
+    this.#heldBytes += heldBytesChange;
+    const { maxBacklogBytes } = this.core.limits;
+    if (this.outlet.buffered + this.#heldBytes <= maxBacklogBytes) return;
+    this.evict(new RelayError('slow_consumer', `more than ${maxBacklogBytes} bytes were waiting to be read`));
+  }
+}

@@ -1,0 +1,45 @@
+import { RelayError } from '../event/errors.js';
+import type { EventRecord } from '../event/record.js';
+
+/** Who is at the other end of a connection. */
+export interface Client {
+  readonly door: string;
+  /** An IP address, or `undefined` for a part of the relay itself, which no rate limit or proof of work binds. */
+  readonly address: string | undefined;
+  /** The keys that the client has proved to hold; its door adds to them. */
+  readonly pubkeys: Set<string>;
+}
+
+export interface Policy {
+  /** Called for a verified event, before it takes effect. */
+  refusal?(event: EventRecord, client: Client): RelayError | undefined;
+  /** Called for every stored, live and counted event, at every door. */
+  mayRead?(event: EventRecord, client: Client): boolean;
+}
+
+export const NOSTR_AUTH_KIND = 22_242;
+/** Direct messages (NIP-04) and gift wraps (NIP-59). */
+export const NOSTR_PRIVATE_KINDS: ReadonlySet<number> = new Set([4, 1059]);
+
+/** NIP-70. */
+export function isProtected(event: EventRecord): boolean {
+  return event.protocol === 'nostr' && event.tags.some((tag) => tag[0] === '-');
+}
+
+/** What Nostr asks of a relay whichever door an event comes or leaves by. */
+export const nostrPrivacy: Policy = {
+  refusal(event, { pubkeys }) {
+    if (event.protocol !== 'nostr') return undefined;
+    if (event.kind === NOSTR_AUTH_KIND) {
+      return new RelayError('validation_failed', `kind ${NOSTR_AUTH_KIND} is for AUTH and is never published`);
+    }
+    if (!isProtected(event) || pubkeys.has(event.pubkey)) return undefined;
+    const reason = pubkeys.size === 0 ? 'auth_required' : 'restricted';
+    return new RelayError('blocked', 'a protected event may only be published by its authenticated author', { reason });
+  },
+
+  mayRead(event, { pubkeys }) {
+    if (event.protocol !== 'nostr' || !NOSTR_PRIVATE_KINDS.has(event.kind)) return true;
+    return pubkeys.has(event.pubkey) || event.tags.some((tag) => tag[0] === 'p' && pubkeys.has(tag[1] ?? ''));
+  },
+};

@@ -1,0 +1,150 @@
+import { RelayError } from '../event/errors.js';
+import type { EventRecord } from '../event/record.js';
+import type { PublishStatus } from '../event/status.js';
+import { eventRefusal } from './admission.js';
+import type { Commit } from './committer.js';
+import type { Core } from './core.js';
+import type { Client } from './policy.js';
+import type { AppendResult } from './store.js';
+import type { Verification } from './verifier.js';
+
+export type PublishResult = PublishStatus | RelayError;
+
+/** One event on its way through the pipeline. */
+class Publication implements Verification, Commit {
+  stage: 'verifying' | 'verified' | 'committing' | 'forwarding' = 'verifying';
+  result: PublishResult | undefined;
+
+  constructor(
+    private readonly publisher: Publisher,
+    readonly event: EventRecord,
+    readonly answer: (result: PublishResult) => void,
+  ) {}
+
+  verified(valid: boolean | undefined): void {
+    if (valid) this.stage = 'verified';
+    else if (valid === false) this.result = new RelayError('validation_failed', 'invalid signature');
+    else this.result = new RelayError('internal', 'the signature could not be checked; send the event again');
+    this.publisher.advance();
+  }
+
+  committed(result: AppendResult | undefined): void {
+    this.publisher.committed(this, result);
+  }
+}
+
+type Step = Publication | (() => void);
+
+function bytesOf(step: Step): number {
+  return step instanceof Publication ? step.event.bytes.length : 0;
+}
+
+/** One connection's publishes. They are verified in parallel, but take effect and are answered in the order sent. */
+export class Publisher {
+  readonly #steps: Step[] = [];
+  /** How many steps, from the front, are past the policy stage. */
+  #released = 0;
+  #bytes = 0;
+  #advancing = false;
+
+  /** `progressed` is called whenever steps were added or finished. */
+  constructor(
+    private readonly core: Core,
+    private readonly client: Client,
+    private readonly progressed: () => void,
+  ) {}
+
+  /** The fuller of the two queue limits, as a fraction. */
+  get load(): number {
+    const { maxPendingEvents, maxPendingBytes } = this.core.limits;
+    return Math.max(this.#steps.length / maxPendingEvents, this.#bytes / maxPendingBytes);
+  }
+
+  publish(event: EventRecord, answer: (result: PublishResult) => void): void {
+    const { core, client } = this;
+    const publication = new Publication(this, event, answer);
+    const powBits = client.address === undefined ? 0 : core.powBits;
+    publication.result = core.requestRefusal(client) ?? eventRefusal(event, core.limits, powBits, core.now());
+    if (!publication.result) {
+      if (core.recentProofs.has(event)) publication.stage = 'verified';
+      else core.verifier.verify(this, publication);
+    }
+    this.enqueue(publication);
+  }
+
+  enqueue(step: Step): void {
+    this.#steps.push(step);
+    this.#bytes += bytesOf(step);
+    this.core.stepStarted();
+    this.advance();
+  }
+
+  advance(): void {
+    // An answer may publish again; the loop that is already running takes that up.
+    if (this.#advancing) return;
+    this.#advancing = true;
+    do this.#release();
+    while (this.#finishFirst());
+    this.#advancing = false;
+    this.progressed();
+  }
+
+  committed(publication: Publication, result: AppendResult | undefined): void {
+    const { event } = publication;
+    if (typeof result === 'number') {
+      event.seq = result;
+      publication.result = 'stored';
+      this.core.announce(event);
+    } else {
+      publication.result = resultOfUnstored(result);
+      this.core.refundAuthor(event, this.client);
+    }
+    this.advance();
+  }
+
+  /** Hands verified events on, as far as the first that is still being checked. */
+  #release(): void {
+    for (; this.#released < this.#steps.length; this.#released++) {
+      const step = this.#steps[this.#released];
+      if (!(step instanceof Publication) || step.result) continue;
+      if (step.stage === 'verifying') return;
+      step.result = this.core.authorRefusal(step.event, this.client);
+      if (step.result) continue;
+      step.stage = step.event.policy === 'ephemeral' ? 'forwarding' : 'committing';
+      if (step.stage === 'committing') this.core.committer.add(step);
+    }
+  }
+
+  #finishFirst(): boolean {
+    const step = this.#steps[0];
+    if (step === undefined || this.#released === 0) return false;
+    if (step instanceof Publication && !step.result && step.stage !== 'forwarding') return false;
+    this.#steps.shift();
+    this.#released--;
+    this.#bytes -= bytesOf(step);
+    try {
+      if (step instanceof Publication) step.answer(step.result ?? this.#forward(step.event));
+      else step();
+    } catch (error) {
+      this.core.report(error);
+    }
+    this.core.stepFinished();
+    return true;
+  }
+
+  #forward(event: EventRecord): PublishStatus {
+    if (this.core.recentProofs.has(event)) {
+      this.core.refundAuthor(event, this.client);
+      return 'duplicate';
+    }
+    this.core.announce(event);
+    return 'forwarded';
+  }
+}
+
+function resultOfUnstored(result: Exclude<AppendResult, number> | undefined): PublishResult {
+  if (result === undefined) return new RelayError('internal', 'the event could not be stored; send it again later');
+  if (result === 'deleted')
+    return new RelayError('blocked', 'its author has deleted this event', { reason: 'deleted' });
+  return result;
+}

@@ -1,0 +1,106 @@
+import { availableParallelism } from 'node:os';
+import { RelayError } from '../event/errors.js';
+import type { EventRecord } from '../event/record.js';
+import { addressGroup } from './address.js';
+import { Core, type CoreOptions, shuttingDown } from './core.js';
+import { formatCursor } from './cursor.js';
+import { DEFAULT_LIMITS, type Limits } from './limits.js';
+import { type Outlet, Peer } from './peer.js';
+import type { Client, Policy } from './policy.js';
+import type { Store } from './store.js';
+
+export interface RelayOptions extends Partial<Omit<CoreOptions, 'limits'>> {
+  readonly store: Store;
+  readonly limits?: Partial<Limits>;
+}
+
+/** More would only wait for the event loop, which feeds them. */
+const MAX_VERIFY_WORKERS = 8;
+
+/** The relay without its sockets: doors connect clients to it. */
+export class Relay {
+  readonly limits: Limits;
+  readonly powBits: number;
+  /** For reading the log and named state. Events go in through a peer, and never straight to the store. */
+  readonly store: Omit<Store, 'append' | 'close'>;
+  readonly now: () => number;
+  readonly report: (error: unknown) => void;
+  readonly #core: Core;
+  readonly #peers = new Set<Peer>();
+  readonly #peersByAddress = new Map<string, number>();
+
+  private constructor(core: Core) {
+    this.#core = core;
+    this.limits = core.limits;
+    this.powBits = core.powBits;
+    this.store = core.store;
+    this.now = core.now;
+    this.report = core.report;
+  }
+
+  /** The store stays the caller's to close, after the relay. */
+  static async start(options: RelayOptions): Promise<Relay> {
+    const core = new Core({
+      store: options.store,
+      limits: { ...DEFAULT_LIMITS, ...options.limits },
+      powBits: options.powBits ?? 0,
+      verifyWorkers: options.verifyWorkers ?? Math.min(availableParallelism(), MAX_VERIFY_WORKERS),
+      now: options.now ?? Date.now,
+      report: options.report ?? console.error,
+    });
+    await core.verifier.start();
+    return new Relay(core);
+  }
+
+  /** The number of the last stored event that listeners and subscribers have been told of. */
+  get head(): number {
+    return this.#core.head;
+  }
+
+  /** Throws a RelayError past a cap on connections. */
+  connect({ door, address }: Pick<Client, 'door' | 'address'>, outlet: Outlet): Peer {
+    const { maxConnections, maxConnectionsPerAddress } = this.limits;
+    const group = address === undefined ? '' : addressGroup(address);
+    if (this.#core.stopping) throw shuttingDown();
+    if (address !== undefined && this.#peers.size >= maxConnections) {
+      throw new RelayError('rate_limited', `the relay has its ${maxConnections} connections`, { retryAfterMs: 1000 });
+    }
+    const fromAddress = this.#peersByAddress.get(group) ?? 0;
+    if (address !== undefined && maxConnectionsPerAddress > 0 && fromAddress >= maxConnectionsPerAddress) {
+      const message = `this address has its ${maxConnectionsPerAddress} connections`;
+      throw new RelayError('rate_limited', message, { retryAfterMs: 1000 });
+    }
+    const peer: Peer = new Peer(this.#core, { door, address, pubkeys: new Set() }, outlet, () => {
+      this.#peers.delete(peer);
+      const left = (this.#peersByAddress.get(group) ?? 1) - 1;
+      if (left > 0) this.#peersByAddress.set(group, left);
+      else this.#peersByAddress.delete(group);
+    });
+    this.#peers.add(peer);
+    this.#peersByAddress.set(group, fromAddress + 1);
+    return peer;
+  }
+
+  /** Adds a check that holds at every door. */
+  addPolicy(policy: Policy): void {
+    this.#core.policies.push(policy);
+  }
+
+  /** `listener` sees each event in log order, before subscribers and the ack do. Returns how to stop. */
+  onStored(listener: (event: EventRecord) => void): () => void {
+    this.#core.storedListeners.add(listener);
+    return () => this.#core.storedListeners.delete(listener);
+  }
+
+  /** Undefined for an event that is not stored. */
+  cursorOf({ seq }: EventRecord): string | undefined {
+    return seq === 0 ? undefined : formatCursor(this.store.id, seq);
+  }
+
+  /** Answers everything that was accepted, then tells each client and closes it. */
+  async close(): Promise<void> {
+    await this.#core.finish();
+    for (const peer of this.#peers) peer.evict(shuttingDown());
+    await this.#core.verifier.close();
+  }
+}

@@ -1,0 +1,68 @@
+import type { Filter } from '../event/filter.js';
+import type { EventRecord } from '../event/record.js';
+
+/** The number that the event was stored under, or why it was not stored. */
+export type AppendResult = number | 'duplicate' | 'superseded' | 'deleted';
+
+/** A place in the newest-first order. */
+export interface Position {
+  readonly createdAt: bigint;
+  readonly id: string;
+}
+
+export interface QueryRequest {
+  readonly filter: Filter;
+  /** At most this many events; the filter's own limit is not read. */
+  readonly limit: number;
+  /**
+   * Events numbered above this are left out, unless they have an address: the version that such an event replaced
+   * is gone, and a reader must not be left with neither.
+   */
+  readonly upTo: number;
+  /** Only events that come after this place. */
+  readonly after?: Position | undefined;
+  /** Milliseconds; events that have expired by then are left out. */
+  readonly now: number;
+}
+
+export interface QueryPage {
+  readonly events: EventRecord[];
+  /** Where to go on from; absent once nothing is left. A page may be short or empty and still have one. */
+  readonly next?: Position | undefined;
+}
+
+export interface LogRequest {
+  readonly filters: readonly Filter[];
+  /** Numbers above `after`, up to and including `upTo`. */
+  readonly after: number;
+  readonly upTo: number;
+  readonly now: number;
+}
+
+export interface LogPage {
+  readonly events: EventRecord[];
+  /** The log was read through this number, which is `upTo` once nothing is left. */
+  readonly through: number;
+}
+
+/** A numbered log of verified events. Every event that it returns has its `seq` set. */
+export interface Store {
+  /** Random and fixed for the store's life, so that another store's cursor is told apart. */
+  readonly id: string;
+  /** The highest number given out so far, or 0. Numbers rise and are never used twice. */
+  readonly head: number;
+  /**
+   * Applies the events in order, with replacement and deletion, all or none of them. Resolves once they are as
+   * durable as the store was opened to make them. The relay has one call under way at a time.
+   */
+  append(events: readonly EventRecord[]): Promise<AppendResult[]>;
+  /** Matches, newest first and the lower id first at equal times. One call does a bounded amount of work. */
+  query(request: QueryRequest): Promise<QueryPage>;
+  /** Events that match any of the filters, in the order that they were stored. Bounded like `query`. */
+  log(request: LogRequest): Promise<LogPage>;
+  /** Small named values that live and die with the log, such as how far a follower has read it. */
+  readState(key: string): Promise<string | undefined>;
+  writeState(key: string, value: string): Promise<void>;
+  /** Finishes the calls under way first. */
+  close(): Promise<void>;
+}

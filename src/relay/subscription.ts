@@ -1,0 +1,127 @@
+import type { RelayError } from '../event/errors.js';
+import type { Filter } from '../event/filter.js';
+import type { EventRecord } from '../event/record.js';
+import type { Core } from './core.js';
+import { formatCursor } from './cursor.js';
+import { readHistory, type Turn } from './history.js';
+import type { Client } from './policy.js';
+import type { Subscriber } from './subscription-index.js';
+
+export interface Sink {
+  event(event: EventRecord): void;
+  /** The stored events are over; `cursor` is where they end and live events begin. */
+  caughtUp(cursor: string): void;
+  /** The subscription has ended, and the connection goes on. */
+  failed(error: RelayError): void;
+  /** A door's own view, for stored and live events alike. */
+  accept?(event: EventRecord): boolean;
+}
+
+/** What a subscription needs of its connection. */
+export interface Reader {
+  readonly client: Client;
+  readonly turn: Turn;
+  /** Accounts for live events held back, and closes the connection if it is too far behind. */
+  checkBacklog(heldBytesChange: number): void;
+}
+
+/** Past this, stored events are not held while history is sent, but read from the log afterwards. */
+const MAX_HELD_BYTES = 1024 * 1024;
+
+/** Sends history up to the log's head as it was at the start, and from there on live events: no gap, no repeat. */
+export class Subscription implements Subscriber {
+  /** Live events that wait for history to finish; undefined once it has. */
+  #held: EventRecord[] | undefined = [];
+  #heldBytes = 0;
+  #droppedStored = false;
+  /** Replacements from past the head that history has already sent. */
+  readonly #sentEarly = new Set<number>();
+  #closed = false;
+
+  constructor(
+    private readonly core: Core,
+    private readonly reader: Reader,
+    readonly filters: readonly Filter[],
+    private readonly sink: Sink,
+  ) {}
+
+  /** Resolves once live events flow, and rejects if history could not be read. */
+  async start(after: number | undefined): Promise<void> {
+    const { core } = this;
+    core.subscriptions.add(this);
+    let position = core.head;
+    if (after === undefined) await this.#sendHistory(position);
+    else await this.#sendLog(after, position);
+    if (this.#closed) return;
+    this.sink.caughtUp(formatCursor(core.store.id, position));
+    while (this.#droppedStored && !this.#closed) {
+      const from = position;
+      position = core.head;
+      this.#droppedStored = false;
+      await this.#sendLog(from, position);
+    }
+    const held = this.#held ?? [];
+    this.#hold(undefined);
+    for (const event of held) this.#send(event);
+  }
+
+  readonly offer = (event: EventRecord): void => {
+    if (!this.#held) {
+      this.#send(event);
+    } else if (event.seq === 0 || !this.#droppedStored) {
+      this.#held.push(event);
+      this.#heldBytes += event.bytes.length;
+      this.reader.checkBacklog(event.bytes.length);
+      if (this.#closed || this.#droppedStored || event.seq === 0 || this.#heldBytes <= MAX_HELD_BYTES) return;
+      this.#droppedStored = true;
+      this.#hold(this.#held.filter(({ seq }) => seq === 0));
+    }
+  };
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.core.subscriptions.remove(this);
+    this.#hold(undefined);
+  }
+
+  #hold(events: EventRecord[] | undefined): void {
+    const before = this.#heldBytes;
+    this.#held = events;
+    this.#heldBytes = events?.reduce((sum, { bytes }) => sum + bytes.length, 0) ?? 0;
+    if (before > 0) this.reader.checkBacklog(this.#heldBytes - before);
+  }
+
+  /** A closed subscription gives up its place in the connection's queue of reads. */
+  readonly #turn: Turn = (read) =>
+    this.reader.turn(() => (this.#closed ? Promise.reject(new Error('the subscription is closed')) : read()));
+
+  async #sendHistory(upTo: number): Promise<void> {
+    const accept = this.sink.accept?.bind(this.sink);
+    for await (const page of readHistory(this.core, this.reader.client, this.#turn, this.filters, upTo, { accept })) {
+      for (const event of page) {
+        if (this.#closed) return;
+        if (event.seq > upTo) this.#sentEarly.add(event.seq);
+        this.sink.event(event);
+      }
+      this.reader.checkBacklog(0);
+    }
+  }
+
+  async #sendLog(from: number, upTo: number): Promise<void> {
+    const { core, filters } = this;
+    for (let after = from; after < upTo && !this.#closed; ) {
+      const page = await this.#turn(() => core.store.log({ filters, after, upTo, now: core.now() }));
+      for (const event of page.events) this.#send(event);
+      after = page.through;
+    }
+  }
+
+  #send(event: EventRecord): void {
+    if (this.#closed || (this.#sentEarly.size > 0 && this.#sentEarly.delete(event.seq))) return;
+    if (event.expiresAt !== 0 && event.isExpired(this.core.now())) return;
+    if (!this.core.mayRead(event, this.reader.client) || this.sink.accept?.(event) === false) return;
+    this.sink.event(event);
+    this.reader.checkBacklog(0);
+  }
+}
