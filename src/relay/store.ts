@@ -1,6 +1,10 @@
 import type { Filter } from '../event/filter.js';
 import type { EventRecord } from '../event/record.js';
 
+/** `fsync`: acknowledged means synced to disk. `os`: it survives a killed process, but not a power cut. */
+export const DURABILITIES = ['fsync', 'os'] as const;
+export type Durability = (typeof DURABILITIES)[number];
+
 /** The number that the event was stored under, or why it was not stored. */
 export type AppendResult = number | 'duplicate' | 'superseded' | 'deleted';
 

@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { messageOf } from '../event/errors.js';
+import { VERSION } from '../server/version.js';
+import { keygenCommand } from './keygen.js';
+import { publishCommand } from './publish.js';
+import { serveCommand } from './serve.js';
+import { subscribeCommand } from './subscribe.js';
+
+const program = new Command('aether').description('A relay for signed agent events').version(VERSION);
+for (const command of [serveCommand(), keygenCommand(), publishCommand(), subscribeCommand()])
+  program.addCommand(command);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(`aether: ${messageOf(error)}`);
+  process.exitCode = 1;
+}

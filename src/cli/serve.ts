@@ -1,0 +1,30 @@
+import { Command } from 'commander';
+import { messageOf } from '../event/errors.js';
+import type { JsonObject } from '../event/json.js';
+import { schnorrLibrary } from '../event/schnorr.js';
+import { addSettings, readSettings } from './settings.js';
+
+export function serveCommand(): Command {
+  return addSettings(new Command('serve').description('run a relay'))
+    .addHelpText('after', '\nEvery flag is also a variable, such as AETHER_QUIC_PORT.')
+    .action(serve);
+}
+
+async function serve(flags: JsonObject): Promise<void> {
+  const config = readSettings(flags);
+  // Listening from the start, so that a signal during start-up also ends in a clean stop. A second one kills.
+  const stopped = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
+  // Loaded here, so that the other commands start without the server's code.
+  const { createRelay } = await import('../server/create-relay.js');
+  const running = await createRelay(config, (error) => console.error(`aether: ${messageOf(error)}`));
+  const facts = {
+    ...running.urls,
+    key: running.noiseKey,
+    store: config.storage === 'memory' ? 'memory' : `${config.storage} in ${config.data} (${config.durability})`,
+    schnorr: schnorrLibrary().name,
+  };
+  for (const [name, value] of Object.entries(facts)) console.log(`${name.padEnd(7)}  ${value}`);
+  console.log('ready');
+  await stopped;
+  await running.close();
+}

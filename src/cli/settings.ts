@@ -1,0 +1,45 @@
+import { type Command, Option } from 'commander';
+import { messageOf } from '../event/errors.js';
+import { isObject, type JsonObject } from '../event/json.js';
+import { type Config, configSchema, flagName, parseConfig } from '../server/config.js';
+import { readTextFile } from './text-file.js';
+
+const KEYS = Object.keys(configSchema.shape) as (keyof Config)[];
+
+function variableName(key: string): string {
+  return `AETHER_${flagName(key).replaceAll('-', '_').toUpperCase()}`;
+}
+
+/** Gives the command a flag for each setting. */
+export function addSettings(command: Command): Command {
+  command.option('--config <file>', 'JSON file whose keys are these flags');
+  const defaults = parseConfig({});
+  for (const key of KEYS) {
+    const { value, description } = configSchema.shape[key].meta() ?? {};
+    const fallback = String(defaults[key] ?? '');
+    const help = value && fallback ? `${description} (default: ${fallback})` : description;
+    command.addOption(new Option(`--${flagName(key)}${value ? ` <${value}>` : ''}`, help));
+  }
+  return command;
+}
+
+/** A flag wins over a variable, and a variable over the file. */
+export function readSettings({ config, ...flags }: JsonObject, env: NodeJS.ProcessEnv = process.env): Config {
+  const path = (config as string | undefined) ?? env.AETHER_CONFIG;
+  const variables = KEYS.map((key) => [key, env[variableName(key)]]).filter(([, value]) => value);
+  return parseConfig({ ...(path ? readConfigFile(path) : {}), ...Object.fromEntries(variables), ...flags });
+}
+
+/** Keys may be written `quic-port`, `quic_port` or `quicPort`. */
+function readConfigFile(path: string): JsonObject {
+  const text = readTextFile(path);
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch (error) {
+    throw new Error(`${path} is not valid JSON: ${messageOf(error).replace(/\s+/g, ' ')}`);
+  }
+  if (!isObject(json)) throw new Error(`${path} must hold a JSON object`);
+  const keyOf = (name: string): string => KEYS.find((key) => flagName(key) === name.replaceAll('_', '-')) ?? name;
+  return Object.fromEntries(Object.entries(json).map(([name, value]) => [keyOf(name), value]));
+}

@@ -1,0 +1,37 @@
+// NIP-09. No other protocol deletes, and no request reaches across protocols or authors.
+import { isHex } from './bytes.js';
+import type { EventRecord } from './record.js';
+
+export const NOSTR_DELETION_KIND = 5;
+
+export interface DeletionTargets {
+  readonly ids: ReadonlySet<string>;
+  /** In the form of `EventRecord.address`. */
+  readonly addresses: ReadonlySet<string>;
+}
+
+export function isDeletable(event: EventRecord): boolean {
+  return event.protocol === 'nostr' && event.kind !== NOSTR_DELETION_KIND;
+}
+
+/** What the event asks to delete, if it is a deletion request. */
+export function deletionTargets(event: EventRecord): DeletionTargets | undefined {
+  if (event.protocol !== 'nostr' || event.kind !== NOSTR_DELETION_KIND) return undefined;
+  const ids = new Set<string>();
+  const addresses = new Set<string>();
+  for (const [key, value = ''] of event.tags) {
+    if (key === 'e' && isHex(value, 32)) ids.add(value);
+    if (key !== 'a') continue;
+    const [kind, pubkey, ...parameter] = value.split(':');
+    if (pubkey === event.pubkey) addresses.add(`nostr:${kind}:${pubkey}:${parameter.join(':')}`);
+  }
+  return { ids, addresses };
+}
+
+/** By address, only the versions up to the request's own time are deleted. */
+export function deletes(request: EventRecord, targets: DeletionTargets, event: EventRecord): boolean {
+  if (!isDeletable(event) || event.pubkey !== request.pubkey) return false;
+  if (targets.ids.has(event.id)) return true;
+  const { address } = event;
+  return address !== undefined && targets.addresses.has(address) && event.createdAt <= request.createdAt;
+}

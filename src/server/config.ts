@@ -1,0 +1,106 @@
+import { z } from 'zod';
+import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
+import { DURABILITIES } from '../relay/store.js';
+
+/** Flags and variables are text, and a file's values may be; anything else is checked as it stands. */
+function integer(min: number, max: number): z.ZodType<number> {
+  const error = `must be a whole number from ${min} to ${max}`;
+  const fromText = (value: unknown): unknown =>
+    typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value;
+  return z.preprocess(fromText, z.int({ error }).min(min, { error }).max(max, { error }));
+}
+
+const port = integer(0, 65_535);
+const count = integer(0, 1e9);
+const text = z.string({ error: 'must be text' }).min(1, { error: 'must not be empty' });
+const toggle = z.union([z.boolean(), z.stringbool()], { error: 'must be true or false' });
+const urls = z.preprocess(
+  (value) => (typeof value === 'string' ? value.split(',').map((url) => url.trim()) : value),
+  z.array(z.url({ error: 'must be URLs, separated by commas' })),
+);
+
+export const STORAGES = ['sqlite', 'memory'] as const;
+
+function oneOf<const Names extends readonly [string, ...string[]]>(names: Names) {
+  return z.enum(names, { error: `must be one of ${names.join(', ')}` });
+}
+
+/** Every setting, once. `value` names a flag's argument; a setting without one is a switch. */
+export const configSchema = z.strictObject({
+  data: text.default('./aether-data').meta({ value: 'dir', description: 'folder for the store, keys and certificate' }),
+  storage: oneOf(STORAGES)
+    .default('sqlite')
+    .meta({ value: 'name', description: STORAGES.join(', ') }),
+  durability: oneOf(DURABILITIES)
+    .default('fsync')
+    .meta({ value: 'mode', description: 'fsync: acknowledged means on disk; os: survives a killed process only' }),
+  host: text.default('127.0.0.1').meta({ value: 'address', description: 'address of every listener' }),
+  port: port.default(7447).meta({ value: 'n', description: 'HTTP and WebSocket port' }),
+  quicPort: port.default(4433).meta({ value: 'n', description: 'QUIC port (UDP)' }),
+  tcpPort: port.optional().meta({ value: 'n', description: 'plain TCP port; off unless given' }),
+  cert: text.optional().meta({ value: 'file', description: 'your own TLS certificate for QUIC (PEM)' }),
+  certKey: text.optional().meta({ value: 'file', description: "that certificate's private key (PEM)" }),
+  noiseKey: text.optional().meta({ value: 'file', description: 'your own Noise secret key (64 hex characters)' }),
+  requireNoiseXx: toggle.default(false).meta({ description: 'refuse native sessions that do not use Noise XX' }),
+  rateLimit: count
+    .default(DEFAULT_LIMITS.eventsPerSecondPerAuthor)
+    .meta({ value: 'n', description: 'events a second for each author; 0 turns off all rates and per-address caps' }),
+  addressRateLimit: count
+    .optional()
+    .meta({ value: 'n', description: 'requests a second for each address; 20 times the rate limit unless given' }),
+  maxConnections: integer(1, 1e9)
+    .default(DEFAULT_LIMITS.maxConnections)
+    .meta({ value: 'n', description: 'connections in all' }),
+  maxConnectionsPerAddress: count
+    .default(DEFAULT_LIMITS.maxConnectionsPerAddress)
+    .meta({ value: 'n', description: 'connections from one address; 0 for no cap' }),
+  maxEventBytes: integer(1024, 2 * DEFAULT_LIMITS.maxEventBytes)
+    .default(DEFAULT_LIMITS.maxEventBytes)
+    .meta({ value: 'n', description: "bytes of an event's tags and content" }),
+  pow: integer(0, 256)
+    .default(0)
+    .meta({ value: 'bits', description: "leading zero bits that an event's id must have" }),
+  bridge: toggle.default(false).meta({ description: 'mirror public notes and profiles into the other protocols' }),
+  publicUrl: urls
+    .default([])
+    .meta({ value: 'urls', description: 'URLs by which Nostr clients reach the relay, separated by commas' }),
+  name: text.default('Aether Relay').meta({ value: 'text', description: "the relay's name, for Nostr clients" }),
+  description: text
+    .default('A relay for Aether, Nostr and ANP2 events')
+    .meta({ value: 'text', description: "the relay's description, for Nostr clients" }),
+  contact: text.optional().meta({ value: 'uri', description: 'how to reach the operator' }),
+});
+
+export type Config = z.output<typeof configSchema>;
+
+export function flagName(key: string): string {
+  return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+/** Fills in the defaults. Throws one line that names the setting at fault. */
+export function parseConfig(input: unknown): Config {
+  const result = configSchema.safeParse(input);
+  if (!result.success) {
+    const [issue] = result.error.issues;
+    if (issue?.code === 'unrecognized_keys') throw new Error(`unknown setting ${JSON.stringify(issue.keys[0])}`);
+    throw new Error(`${flagName(String(issue?.path[0] ?? 'the configuration'))} ${issue?.message}`);
+  }
+  if ((result.data.cert === undefined) !== (result.data.certKey === undefined)) {
+    throw new Error('cert and cert-key must be given together');
+  }
+  return result.data;
+}
+
+const ADDRESS_RATE_FACTOR = DEFAULT_LIMITS.requestsPerSecondPerAddress / DEFAULT_LIMITS.eventsPerSecondPerAuthor;
+
+export function limitsOf(config: Config): Partial<Limits> {
+  const limited = config.rateLimit > 0;
+  return {
+    maxEventBytes: config.maxEventBytes,
+    maxMessageBytes: Math.max(DEFAULT_LIMITS.maxMessageBytes, 4 * config.maxEventBytes),
+    maxConnections: config.maxConnections,
+    maxConnectionsPerAddress: limited ? config.maxConnectionsPerAddress : 0,
+    eventsPerSecondPerAuthor: config.rateLimit,
+    requestsPerSecondPerAddress: limited ? (config.addressRateLimit ?? config.rateLimit * ADDRESS_RATE_FACTOR) : 0,
+  };
+}

@@ -1,0 +1,102 @@
+import { isIPv6 } from 'node:net';
+import { serveNative } from '../../gateways/native/session.js';
+import { messageOf } from '../event/errors.js';
+import { toHex } from '../event/platform.js';
+import { Relay } from '../relay/relay.js';
+import type { Channel, Listener } from '../transport/channel.js';
+import { listenQuic, QuicUnavailableError } from '../transport/quic/server.js';
+import { listenTcp } from '../transport/tcp.js';
+import { noiseKeysFrom } from '../wire/noise-keys.js';
+import { type Config, limitsOf, parseConfig } from './config.js';
+import { holdDataFolder } from './data-folder.js';
+import { createGateways } from './gateways.js';
+import { listenHttp } from './http.js';
+import { openStore } from './open-store.js';
+import { loadCertificate, loadSecret, readSecret } from './secrets.js';
+
+export interface RunningRelay {
+  readonly relay: Relay;
+  /** `quic` is absent where its binding cannot load, and `tcp` unless it was asked for. */
+  readonly urls: { readonly quic?: string; readonly tcp?: string; readonly ws: string; readonly http: string };
+  /** The public Noise key that clients pin, in hex. */
+  readonly noiseKey: string;
+  /** Answers what was accepted, closes every connection, and lets go of the data folder. */
+  close(): Promise<void>;
+}
+
+type Cleanup = () => unknown;
+
+/** Starts a relay with all its listeners. If it cannot, it undoes what it did and throws one line that says why. */
+export async function createRelay(
+  options: Partial<Config> = {},
+  report: (error: unknown) => void = console.error,
+): Promise<RunningRelay> {
+  const cleanups: Cleanup[] = [];
+  const undo = async (): Promise<void> => {
+    for (const cleanup of cleanups.reverse()) await Promise.resolve().then(cleanup).catch(report);
+  };
+  try {
+    const running = await start(parseConfig(options), report, cleanups);
+    let closing: Promise<void> | undefined;
+    return { ...running, close: () => (closing ??= undo()) };
+  } catch (error) {
+    await undo();
+    throw error;
+  }
+}
+
+async function start(
+  config: Config,
+  report: (error: unknown) => void,
+  cleanups: Cleanup[],
+): Promise<Omit<RunningRelay, 'close'>> {
+  const { host } = config;
+  cleanups.push(holdDataFolder(config.data));
+  const noiseKeys = noiseKeysFrom(config.noiseKey ? readSecret(config.noiseKey) : loadSecret(config.data, 'noise.key'));
+  const certificate = await loadCertificate(config);
+  const store = await openStore(config);
+  cleanups.push(() => store.close());
+
+  // The relay closes before these do, so that its last answers still have sockets to leave by.
+  const doors: { close?(): unknown }[] = [];
+  cleanups.push(() => Promise.all(doors.map((door) => door.close?.())));
+  const relay = await Relay.start({ store, limits: limitsOf(config), powBits: config.pow, report });
+  cleanups.push(() => relay.close());
+  const gateways = await createGateways(relay, config);
+  doors.push(...gateways);
+
+  const native = (channel: Channel): void =>
+    serveNative(channel, relay, { noiseKeys, requireNoiseXX: config.requireNoiseXx });
+  const listen = async (what: string, port: number, listening: Promise<Listener>): Promise<string> => {
+    const listener = await listening.catch((error: NodeJS.ErrnoException) => {
+      if (error instanceof QuicUnavailableError) throw error;
+      const cause = error.code === 'EADDRINUSE' ? 'the port is in use' : messageOf(error);
+      throw new Error(`cannot listen for ${what} on ${host} port ${port}: ${cause}`);
+    });
+    doors.push(listener);
+    return `${isIPv6(host) ? `[${host}]` : host}:${listener.port}`;
+  };
+
+  const { maxConnections, maxConnectionsPerAddress, handshakeTimeoutMs } = relay.limits;
+  const urls: { quic?: string; tcp?: string } = {};
+  try {
+    const port = config.quicPort;
+    const options = { host, port, certificate, maxConnections, maxConnectionsPerAddress, handshakeTimeoutMs };
+    urls.quic = `quic://${await listen('QUIC', port, listenQuic(options, native))}`;
+  } catch (error) {
+    if (!(error instanceof QuicUnavailableError)) throw error;
+    report(new Error(`running without QUIC: ${error.message}`));
+  }
+  if (config.tcpPort !== undefined) {
+    const port = config.tcpPort;
+    urls.tcp = `tcp://${await listen('TCP', port, listenTcp({ host, port, maxConnections }, native))}`;
+  }
+  // Last, so that /healthz answers only once every listener is up.
+  const allGateways = [{ sockets: { '/v1/ws': native } }, ...gateways];
+  const http = await listen('HTTP', config.port, listenHttp(host, config.port, relay, allGateways));
+  return {
+    relay,
+    urls: { ...urls, ws: `ws://${http}/v1/ws`, http: `http://${http}` },
+    noiseKey: toHex(noiseKeys.publicKey),
+  };
+}

@@ -1,0 +1,22 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'better-sqlite3';
+import { messageOf } from '../event/errors.js';
+
+/**
+ * Makes the folder and holds it until the returned function is called. SQLite's file lock is the operating system's,
+ * so a killed relay leaves nothing stale behind.
+ */
+export function holdDataFolder(folder: string): () => void {
+  let lock: Database.Database | undefined;
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    lock = new Database(join(folder, 'lock'), { timeout: 0 });
+    lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
+  } catch (error) {
+    lock?.close();
+    const held = error instanceof Database.SqliteError && error.code === 'SQLITE_BUSY';
+    throw new Error(`cannot use the data folder ${folder}: ${held ? 'another relay holds it' : messageOf(error)}`);
+  }
+  return () => lock.close();
+}

@@ -1,0 +1,9 @@
+import type { Gateway } from '../../gateways/shared/gateway.js';
+import type { Relay } from '../relay/relay.js';
+import type { Config } from './config.js';
+import { VERSION } from './version.js';
+
+/** The doors that share the HTTP port with the native WebSocket. */
+export async function createGateways(relay: Relay, config: Config): Promise<Gateway[]> {
+  return [];
+}

@@ -1,0 +1,84 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import { Hono } from 'hono';
+import { cors } from 'hono/cors';
+import { WebSocketServer } from 'ws';
+import type { Gateway, HttpEnv } from '../../gateways/shared/gateway.js';
+import type { Relay } from '../relay/relay.js';
+import type { Listener } from '../transport/channel.js';
+import { webSocketChannel } from '../transport/websocket.js';
+
+const REQUEST_TIMEOUT_MS = 60_000;
+/** Longer than the 60 s for which proxies usually keep a connection, so that they close it and not we. */
+const KEEP_ALIVE_MS = 65_000;
+/** Room for a query string with a thousand authors. */
+const MAX_HEADER_BYTES = 80 * 1024;
+const CLOSE_GRACE_MS = 2000;
+
+function createApp(relay: Relay, gateways: readonly Gateway[]): Hono<HttpEnv> {
+  const app = new Hono<HttpEnv>();
+  app.use(cors({ origin: '*', exposeHeaders: ['Retry-After'], maxAge: 86_400 }));
+  app.use((context, next) => {
+    context.set('address', context.env.incoming.socket.remoteAddress ?? '');
+    return next();
+  });
+  app.get('/healthz', (context) => context.json({ status: 'ok' }));
+  for (const { routes } of gateways) if (routes) app.route('/', routes);
+  app.notFound((context) => context.json({ error: 'not_found', message: 'there is no such route' }, 404));
+  app.onError((error, context) => {
+    relay.report(error);
+    return context.json({ error: 'internal', message: 'the request could not be served' }, 500);
+  });
+  return app;
+}
+
+/** Serves every gateway's routes and WebSockets on one port. */
+export async function listenHttp(
+  host: string,
+  port: number,
+  relay: Relay,
+  gateways: readonly Gateway[],
+): Promise<Listener> {
+  const { limits } = relay;
+  const server = createServer(
+    {
+      headersTimeout: limits.handshakeTimeoutMs,
+      requestTimeout: REQUEST_TIMEOUT_MS,
+      keepAliveTimeout: KEEP_ALIVE_MS,
+      connectionsCheckingInterval: 2000,
+      maxHeaderSize: MAX_HEADER_BYTES,
+    },
+    getRequestListener(createApp(relay, gateways).fetch),
+  );
+  server.maxConnections = limits.maxConnections;
+
+  const handlers = new Map(gateways.flatMap(({ sockets }) => Object.entries(sockets ?? {})));
+  const webSockets = new WebSocketServer({ noServer: true, maxPayload: limits.maxMessageBytes });
+  server.on('upgrade', (request, socket, head) => {
+    const handler = handlers.get(request.url?.split('?')[0] ?? '');
+    if (!handler) {
+      socket.on('error', () => socket.destroy());
+      socket.end('HTTP/1.1 404 Not Found\r\nConnection: close\r\nContent-Length: 0\r\n\r\n', () => socket.destroy());
+      return;
+    }
+    webSockets.handleUpgrade(request, socket, head, (webSocket) => {
+      handler(webSocketChannel(webSocket, request.socket.remoteAddress ?? '', socket), request);
+    });
+  });
+
+  await once(server.listen({ host, port, backlog: 4096 }), 'listening');
+  server.on('error', relay.report);
+  return {
+    port: (server.address() as AddressInfo).port,
+    async close(): Promise<void> {
+      const cutOff = setTimeout(() => {
+        server.closeAllConnections();
+        for (const webSocket of webSockets.clients) webSocket.terminate();
+      }, CLOSE_GRACE_MS);
+      await new Promise((resolve) => server.close(resolve));
+      clearTimeout(cutOff);
+    },
+  };
+}

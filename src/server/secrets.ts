@@ -1,0 +1,63 @@
+import { randomBytes } from 'node:crypto';
+import { closeSync, existsSync, fsyncSync, openSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { createSecureContext } from 'node:tls';
+import { readTextFile } from '../cli/text-file.js';
+import { isHex } from '../event/bytes.js';
+import { messageOf } from '../event/errors.js';
+import { fromHex } from '../event/platform.js';
+import type { Config } from './config.js';
+
+export interface Certificate {
+  readonly certPem: string;
+  readonly keyPem: string;
+}
+
+/** Whole or not at all, so that a crash on first start leaves no half of a key. */
+function writeSecretFile(path: string, text: string): void {
+  writeFileSync(`${path}.new`, text, { mode: 0o600, flush: true });
+  renameSync(`${path}.new`, path);
+  if (process.platform === 'win32') return;
+  const folder = openSync(dirname(path), 'r');
+  fsyncSync(folder);
+  closeSync(folder);
+}
+
+export function readSecret(path: string): Uint8Array {
+  const hex = readTextFile(path).trim().toLowerCase();
+  if (!isHex(hex, 32)) throw new Error(`${path} must hold a key of 64 hex characters`);
+  return fromHex(hex);
+}
+
+/** 32 random bytes, made on first use. */
+export function loadSecret(folder: string, name: string): Uint8Array {
+  const path = join(folder, name);
+  if (!existsSync(path)) writeSecretFile(path, `${randomBytes(32).toString('hex')}\n`);
+  return readSecret(path);
+}
+
+/** The operator's own, or a self-signed one made on first start. */
+export async function loadCertificate({ data, cert, certKey }: Config): Promise<Certificate> {
+  const certPath = cert ?? join(data, 'tls-cert.pem');
+  const keyPath = certKey ?? join(data, 'tls-key.pem');
+  if (cert === undefined && !existsSync(certPath)) {
+    // Loaded here because the X.509 library is large and only a first start needs it.
+    const { createCertificate } = await import('../transport/certificate.js');
+    const { certPem, keyPem } = await createCertificate();
+    writeSecretFile(keyPath, keyPem);
+    writeSecretFile(certPath, certPem);
+  }
+  const [certPem, keyPem] = [readPem(certPath), readPem(keyPath)];
+  try {
+    createSecureContext({ cert: certPem, key: keyPem });
+  } catch (error) {
+    throw new Error(`${certPath} and ${keyPath} are not a certificate and its key: ${messageOf(error)}`);
+  }
+  return { certPem, keyPem };
+}
+
+function readPem(path: string): string {
+  return `${readTextFile(path)
+    .trim()
+    .replace(/\s*\n\s*/g, '\n')}\n`;
+}

@@ -1,0 +1,29 @@
+import { asBuffer } from '../../src/event/buffer.js';
+import { readUint, writeUint } from '../../src/event/bytes.js';
+import { EventRecord } from '../../src/event/record.js';
+
+const SEQ_BYTES = 6;
+
+/** Lays events end to end, each after its number, in a buffer of their own that can be moved to another thread. */
+export function packEvents(events: readonly EventRecord[]): Uint8Array {
+  const packed = Buffer.allocUnsafeSlow(events.reduce((sum, { bytes }) => sum + SEQ_BYTES + bytes.length, 0));
+  let at = 0;
+  for (const { seq, bytes } of events) {
+    writeUint(packed, at, SEQ_BYTES, seq);
+    packed.set(bytes, at + SEQ_BYTES);
+    at += SEQ_BYTES + bytes.length;
+  }
+  return packed;
+}
+
+export function unpackEvents(bytes: Uint8Array): EventRecord[] {
+  const packed = asBuffer(bytes);
+  const events: EventRecord[] = [];
+  for (let at = 0; at < packed.length; ) {
+    const start = at + SEQ_BYTES;
+    const end = start + EventRecord.lengthAt(packed, start);
+    events.push(new EventRecord(packed.subarray(start, end), readUint(packed, at, SEQ_BYTES)));
+    at = end;
+  }
+  return events;
+}
