@@ -1,0 +1,4 @@
+import { MemoryStore } from '../../storage/memory/store.js';
+import { storeContract } from './contract.js';
+
+storeContract(async () => new MemoryStore());
