@@ -66,21 +66,26 @@ export class Core {
     return rateRefusal(this.#addressRate, addressGroup(address), 'requests a second from this address', this.now());
   }
 
-  /** For verified events only, so that a forgery never spends its victim's budget. */
-  authorRefusal(event: EventRecord, client: Client): RelayError | undefined {
+  policyRefusal(event: EventRecord, client: Client): RelayError | undefined {
     for (const policy of this.policies) {
       const refusal = policy.refusal?.(event, client);
       if (refusal) return refusal;
     }
-    if (client.address === undefined || this.#authorRate.perSecond === 0) return undefined;
-    // Anyone can replay an event, so a known one is free. It has no effect either.
-    if (this.recentProofs.has(event)) return undefined;
-    return rateRefusal(this.#authorRate, event.pubkey, 'events a second from this author', this.now());
+    return undefined;
   }
 
-  /** Gives back what an event cost its author when it changed nothing. */
-  refundAuthor(event: EventRecord, client: Client): void {
-    if (client.address !== undefined && !this.recentProofs.has(event)) this.#authorRate.refund(event.pubkey);
+  /** Anyone can replay an event, so one that the relay has just seen costs its author nothing. */
+  costsAuthor(event: EventRecord, { address }: Client): boolean {
+    return address !== undefined && this.#authorRate.perSecond > 0 && !this.recentProofs.has(event);
+  }
+
+  /** For verified events only, so that a forgery never spends its victim's budget. */
+  chargeAuthor({ pubkey }: EventRecord): RelayError | undefined {
+    return rateRefusal(this.#authorRate, pubkey, 'events a second from this author', this.now());
+  }
+
+  refundAuthor({ pubkey }: EventRecord): void {
+    this.#authorRate.refund(pubkey);
   }
 
   mayRead(event: EventRecord, client: Client): boolean {

@@ -4,9 +4,7 @@ import { type EventRecord, newestFirst } from '../event/record.js';
 import type { Core } from './core.js';
 import type { Client } from './policy.js';
 import type { Position } from './store.js';
-
-/** Runs one read of the store, when it is the reader's turn. */
-export type Turn = <Result>(read: () => Promise<Result>) => Promise<Result>;
+import type { Turn } from './turn.js';
 
 export interface HistoryOptions {
   /** Only events that come after this place in the newest-first order. */

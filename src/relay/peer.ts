@@ -4,10 +4,11 @@ import type { EventRecord } from '../event/record.js';
 import { checkFilters } from './admission.js';
 import type { Core } from './core.js';
 import { parseCursor } from './cursor.js';
-import { type HistoryOptions, readHistory, type Turn } from './history.js';
+import { type HistoryOptions, readHistory } from './history.js';
 import type { Client } from './policy.js';
 import { Publisher, type PublishResult } from './publisher.js';
 import { type Reader, type Sink, Subscription } from './subscription.js';
+import { oneAtATime, type Turn } from './turn.js';
 
 /** A door's connection, as the core sees it. */
 export interface Outlet {
@@ -32,7 +33,7 @@ export class Peer {
   readonly #subscriptions = new Map<string, { subscription: Subscription; values: number }>();
   #filterValues = 0;
   #heldBytes = 0;
-  #lastRead: Promise<unknown> = Promise.resolve();
+  readonly #readTurn = oneAtATime();
   #paused = false;
   #closed = false;
 
@@ -43,7 +44,12 @@ export class Peer {
     private readonly onClose: () => void,
   ) {
     this.#publisher = new Publisher(core, client, () => this.#regulate());
-    this.#reader = { client, turn: this.#turn, checkBacklog: (change) => this.#checkBacklog(change) };
+    this.#reader = {
+      client,
+      turn: this.#turn,
+      historyTurn: oneAtATime(),
+      checkBacklog: (change) => this.#checkBacklog(change),
+    };
   }
 
   /** `answer` is called exactly once, in the order of the calls, and perhaps before this returns. */
@@ -133,16 +139,12 @@ export class Peer {
   }
 
   /** One read at a time, and none while the socket is full: a connection gets one place in the store's queue. */
-  readonly #turn: Turn = (read) => {
-    const result = this.#lastRead.then(async () => {
+  readonly #turn: Turn = (read) =>
+    this.#readTurn(async () => {
       if (!this.#closed && this.outlet.buffered > HISTORY_HIGH_WATER_BYTES) await this.outlet.drained();
       if (this.#closed) throw new RelayError('internal', 'the connection is closed');
       return read();
     });
-    const forget = (): void => {};
-    this.#lastRead = result.then(forget, forget);
-    return result;
-  };
 
   #regulate(): void {
     if (this.#closed) return;

@@ -14,6 +14,8 @@ export type PublishResult = PublishStatus | RelayError;
 class Publication implements Verification, Commit {
   stage: 'verifying' | 'verified' | 'committing' | 'forwarding' = 'verifying';
   result: PublishResult | undefined;
+  /** Whether it spent its author's budget, which is given back if it changes nothing. */
+  charged = false;
 
   constructor(
     private readonly publisher: Publisher,
@@ -97,7 +99,8 @@ export class Publisher {
       this.core.announce(event);
     } else {
       publication.result = resultOfUnstored(result);
-      this.core.refundAuthor(event, this.client);
+      if (publication.charged) this.core.refundAuthor(event);
+      if (result !== undefined) this.core.recentProofs.add(event);
     }
     this.advance();
   }
@@ -108,11 +111,21 @@ export class Publisher {
       const step = this.#steps[this.#released];
       if (!(step instanceof Publication) || step.result) continue;
       if (step.stage === 'verifying') return;
-      step.result = this.core.authorRefusal(step.event, this.client);
+      step.result = this.#refusal(step);
       if (step.result) continue;
       step.stage = step.event.policy === 'ephemeral' ? 'forwarding' : 'committing';
       if (step.stage === 'committing') this.core.committer.add(step);
     }
+  }
+
+  #refusal(publication: Publication): RelayError | undefined {
+    const { core, client } = this;
+    const { event } = publication;
+    const refusal = core.policyRefusal(event, client);
+    if (refusal || !core.costsAuthor(event, client)) return refusal;
+    const overRate = core.chargeAuthor(event);
+    publication.charged = overRate === undefined;
+    return overRate;
   }
 
   #finishFirst(): boolean {
@@ -123,7 +136,7 @@ export class Publisher {
     this.#released--;
     this.#bytes -= bytesOf(step);
     try {
-      if (step instanceof Publication) step.answer(step.result ?? this.#forward(step.event));
+      if (step instanceof Publication) step.answer(step.result ?? this.#forward(step));
       else step();
     } catch (error) {
       this.core.report(error);
@@ -132,9 +145,9 @@ export class Publisher {
     return true;
   }
 
-  #forward(event: EventRecord): PublishStatus {
+  #forward({ event, charged }: Publication): PublishStatus {
     if (this.core.recentProofs.has(event)) {
-      this.core.refundAuthor(event, this.client);
+      if (charged) this.core.refundAuthor(event);
       return 'duplicate';
     }
     this.core.announce(event);

@@ -3,9 +3,10 @@ import type { Filter } from '../event/filter.js';
 import type { EventRecord } from '../event/record.js';
 import type { Core } from './core.js';
 import { formatCursor } from './cursor.js';
-import { readHistory, type Turn } from './history.js';
+import { readHistory } from './history.js';
 import type { Client } from './policy.js';
 import type { Subscriber } from './subscription-index.js';
+import type { Turn } from './turn.js';
 
 export interface Sink {
   event(event: EventRecord): void;
@@ -21,6 +22,8 @@ export interface Sink {
 export interface Reader {
   readonly client: Client;
   readonly turn: Turn;
+  /** Runs one subscription's history at a time, since each holds a page for every filter that it merges. */
+  readonly historyTurn: Turn;
   /** Accounts for live events held back, and closes the connection if it is too far behind. */
   checkBacklog(heldBytesChange: number): void;
 }
@@ -50,8 +53,11 @@ export class Subscription implements Subscriber {
     const { core } = this;
     core.subscriptions.add(this);
     let position = core.head;
-    if (after === undefined) await this.#sendHistory(position);
-    else await this.#sendLog(after, position);
+    if (after !== undefined) await this.#sendLog(after, position);
+    else if (this.filters.some(({ limit }) => limit > 0))
+      await this.reader.historyTurn(() => this.#sendHistory(position));
+    // With nothing to read, this is still too early for the sink: its door has yet to confirm the subscription.
+    await undefined;
     if (this.#closed) return;
     this.sink.caughtUp(formatCursor(core.store.id, position));
     while (this.#droppedStored && !this.#closed) {

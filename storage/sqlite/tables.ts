@@ -2,6 +2,9 @@ import type { Database, Statement } from 'better-sqlite3';
 import { EventRecord } from '../../src/event/record.js';
 import type { Entry, Tables } from '../indexed/tables.js';
 
+/** A call into SQLite costs about as much as the row that it inserts. */
+const ENTRIES_PER_INSERT = 16;
+
 export class SqliteTables implements Tables {
   readonly #load: Statement<[number], Buffer>;
   readonly #loadRange: Statement<[number, number], [number, Buffer]>;
@@ -9,7 +12,8 @@ export class SqliteTables implements Tables {
   readonly #firstTerm: Statement<[number], number>;
   readonly #head: Statement<[], number | null>;
   readonly #insertEvent: Statement<[number, Uint8Array]>;
-  readonly #insertEntry: Statement<[number, bigint, number, number]>;
+  /** The first inserts one entry, the second two, and so on. */
+  readonly #insertEntries: Statement<unknown[]>[];
   readonly #deleteEvent: Statement<[number]>;
   readonly #deleteEntry: Statement<[number, bigint, number, number]>;
 
@@ -30,7 +34,10 @@ export class SqliteTables implements Tables {
       .pluck();
     this.#head = db.prepare<[], number | null>('SELECT max(seq) FROM events').pluck();
     this.#insertEvent = db.prepare('INSERT INTO events VALUES (?, ?)');
-    this.#insertEntry = db.prepare('INSERT INTO entries VALUES (?, ?, ?, ?)');
+    // OR ROLLBACK spares SQLite the journal that it would keep to undo a statement of several rows by itself.
+    this.#insertEntries = Array.from({ length: ENTRIES_PER_INSERT }, (_, more) =>
+      db.prepare(`INSERT OR ROLLBACK INTO entries SELECT column1, ?, ?, ? FROM (VALUES (?)${', (?)'.repeat(more)})`),
+    );
     this.#deleteEvent = db.prepare('DELETE FROM events WHERE seq = ?');
     this.#deleteEntry = db.prepare('DELETE FROM entries WHERE term = ? AND time = ? AND rank = ? AND seq = ?');
   }
@@ -60,7 +67,10 @@ export class SqliteTables implements Tables {
 
   insert({ bytes }: EventRecord, { time, rank, seq }: Entry, terms: readonly number[]): void {
     this.#insertEvent.run(seq, bytes);
-    for (const term of terms) this.#insertEntry.run(term, time, rank, seq);
+    for (let at = 0; at < terms.length; at += ENTRIES_PER_INSERT) {
+      const some = terms.slice(at, at + ENTRIES_PER_INSERT);
+      this.#insertEntries[some.length - 1]?.run(time, rank, seq, ...some);
+    }
   }
 
   remove({ time, rank, seq }: Entry, terms: readonly number[]): void {

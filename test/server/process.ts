@@ -1,0 +1,31 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { cleanUp } from '../support/clean-up.js';
+
+const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+const SERVE = [MAIN, 'serve', '--port', '0', '--quic-port', '0'];
+
+/** Starts `aether serve` and returns what it printed, by name. */
+export async function serve(...flags: string[]) {
+  const child = spawn(process.execPath, [...SERVE, ...flags], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const exited = once(child, 'exit');
+  const stop = async (signal: NodeJS.Signals) => {
+    child.kill(signal);
+    return (await exited)[0];
+  };
+  cleanUp(() => stop('SIGKILL'));
+  const printed: Record<string, string> = {};
+  for await (const line of createInterface(child.stdout)) {
+    if (line === 'ready') return { printed, stop };
+    const [name, value] = line.split(/ {2,}/);
+    printed[name] = value;
+  }
+  throw new Error('the relay did not start');
+}
+
+export function failToServe(...flags: string[]) {
+  const { status, stderr } = spawnSync(process.execPath, [...SERVE, ...flags], { encoding: 'utf8', timeout: 30_000 });
+  return { status, stderr };
+}

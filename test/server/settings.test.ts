@@ -1,0 +1,52 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { readSettings } from '../../src/cli/settings.js';
+import { limitsOf, parseConfig } from '../../src/server/config.js';
+import { tempFolder } from '../support/clean-up.js';
+
+function file(bytes: string | Buffer) {
+  const path = join(tempFolder(), 'config.json');
+  writeFileSync(path, bytes);
+  return path;
+}
+
+test('a flag wins over a variable, and a variable over the file', () => {
+  const config = file('{"port": 1, "quic-port": 2, "tcp_port": 3, "rateLimit": 4}');
+  const env = { AETHER_PORT: '10', AETHER_QUIC_PORT: '20', AETHER_BRIDGE: 'true', AETHER_HOST: '' };
+  expect(readSettings({ config, port: '100' }, env)).toMatchObject({
+    port: 100,
+    quicPort: 20,
+    tcpPort: 3,
+    rateLimit: 4,
+    bridge: true,
+    host: '127.0.0.1',
+  });
+});
+
+test.each([
+  ['a byte-order mark and CRLF', Buffer.from('\ufeff{\r\n\r\n"name": "é"\r\n}\r\n')],
+  ['UTF-16', Buffer.from('\ufeff{"name": "é"}\r\n', 'utf16le')],
+])('a file saved with %s reads the same', (_, bytes) => {
+  expect(readSettings({ config: file(bytes) }, {}).name).toBe('é');
+});
+
+test.each([
+  [{ quicPort: '70000' }, 'quic-port must be a whole number from 0 to 65535'],
+  [{ port: '' }, 'port must be a whole number'],
+  [{ durability: 'never' }, 'durability must be one of fsync, os'],
+  [{ bridge: 'perhaps' }, 'bridge must be true or false'],
+  [{ publicUrl: 'relay' }, 'public-url must be URLs'],
+  [{ prot: 1 }, 'unknown setting "prot"'],
+  [{ cert: 'a.pem' }, 'cert and cert-key must be given together'],
+])('%j is refused by name', (settings, message) => {
+  expect(() => parseConfig(settings)).toThrow(message);
+});
+
+test('a rate limit of 0 turns off every rate and per-address cap', () => {
+  expect(limitsOf(parseConfig({ rateLimit: 0, addressRateLimit: 5 }))).toMatchObject({
+    eventsPerSecondPerAuthor: 0,
+    requestsPerSecondPerAddress: 0,
+    maxConnectionsPerAddress: 0,
+  });
+});
