@@ -1,5 +1,5 @@
 // The native protocol's messages, whatever format carries them.
-import type { ErrorCode } from '../event/errors.js';
+import { type ErrorCode, RelayError } from '../event/errors.js';
 import type { JsonObject } from '../event/json.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
@@ -39,3 +39,26 @@ export type RelayMessage =
       readonly cursor?: string | undefined;
     }
   | ErrorMessage;
+
+export const PROTOCOL_VERSION = 1;
+
+export function invalidMessage(message: string): RelayError {
+  return new RelayError('invalid_message', message);
+}
+
+export function errorMessage(error: RelayError, about: Pick<ErrorMessage, 'eventId' | 'subId'> = {}): ErrorMessage {
+  return { type: 'error', code: error.code, message: error.message, retryAfterMs: error.detail.retryAfterMs, ...about };
+}
+
+/** What a client's frame holds: messages, and in place of each that is malformed, the error that answers it. */
+export type Request = ClientMessage | ErrorMessage;
+
+/** Runs `read`, and turns its refusal into the error that answers the request. */
+export function readRequest(read: () => ClientMessage, about: () => Pick<ErrorMessage, 'eventId' | 'subId'>): Request {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof RelayError) return errorMessage(error, about());
+    throw error;
+  }
+}

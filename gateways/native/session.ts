@@ -1,0 +1,183 @@
+// The relay's half of a native session, on any transport.
+import { quoted, RelayError } from '../../src/event/errors.js';
+import { parseFilters } from '../../src/event/filter-json.js';
+import type { JsonObject } from '../../src/event/json.js';
+import type { EventRecord } from '../../src/event/record.js';
+import type { Outlet, Peer } from '../../src/relay/peer.js';
+import type { Relay } from '../../src/relay/relay.js';
+import type { Sink } from '../../src/relay/subscription.js';
+import type { Channel } from '../../src/transport/channel.js';
+import { encodeMessage, readRequests } from '../../src/wire/codec.js';
+import { formatOfFirstFrame, unwrapJson } from '../../src/wire/envelope.js';
+import { MessageType } from '../../src/wire/generated/aether.js';
+import { jsonFrame, readJsonRequest } from '../../src/wire/json-codec.js';
+import { errorMessage, invalidMessage, type RelayMessage, type Request } from '../../src/wire/messages.js';
+import { Wire, type WireListener } from '../../src/wire/wire.js';
+import { answerHello, type NativeOptions, noiseRequired } from './welcome.js';
+
+/** Serves the channel until it closes. Never throws. */
+export function serveNative(channel: Channel, relay: Relay, options: NativeOptions): void {
+  new Session(channel, relay, options).start();
+}
+
+class Session implements Outlet, WireListener {
+  readonly #wire: Wire;
+  /** Set by `start`, unless the relay refuses the connection, in which case no frame is read. */
+  #peer: Peer | undefined;
+  #greeted = false;
+  #handshakeTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly relay: Relay,
+    private readonly options: NativeOptions,
+  ) {
+    this.#wire = new Wire(channel, relay.limits.maxMessageBytes, this);
+  }
+
+  start(): void {
+    const { channel, relay } = this;
+    try {
+      this.#peer = relay.connect({ door: channel.transport, address: channel.address }, this);
+    } catch (error) {
+      this.#wire.stopReading();
+      this.#wire.listen();
+      this.evict(this.#refusal(error));
+      return;
+    }
+    this.#handshakeTimer = setTimeout(() => this.#checkHandshake(), relay.limits.handshakeTimeoutMs).unref();
+    this.#wire.listen();
+  }
+
+  get buffered(): number {
+    return this.#wire.buffered;
+  }
+
+  drained(): Promise<void> {
+    return this.#wire.drained();
+  }
+
+  pause(): void {
+    this.channel.pause();
+  }
+
+  resume(): void {
+    this.channel.resume();
+  }
+
+  evict(error: RelayError): void {
+    // Until the handshake is finished there is no key to seal the reason with.
+    if (!this.#wire.awaitsHandshake) this.#send(errorMessage(error));
+    this.#close();
+  }
+
+  frame(frame: Uint8Array): void {
+    if (this.#greeted) for (const request of this.#read(frame)) this.#handle(request);
+    else this.#greet(frame);
+  }
+
+  broken(error: unknown): void {
+    const refusal = this.#refusal(error);
+    this.#peer?.inOrder(() => this.evict(refusal));
+  }
+
+  end(): void {
+    this.#peer?.inOrder(() => this.#close());
+  }
+
+  closed(): void {
+    clearTimeout(this.#handshakeTimer);
+    this.#peer?.close();
+  }
+
+  #close(): void {
+    this.closed();
+    this.#wire.close();
+  }
+
+  #checkHandshake(): void {
+    if (this.#greeted && !this.#wire.awaitsHandshake) return;
+    this.evict(invalidMessage(`the handshake was not finished within ${this.relay.limits.handshakeTimeoutMs} ms`));
+  }
+
+  /** Throws, and so ends the session, where going on would give the client less than it or the operator asked for. */
+  #greet(frame: Uint8Array): void {
+    const helloFormat = formatOfFirstFrame(frame);
+    let first: JsonObject;
+    try {
+      first = unwrapJson(helloFormat, frame);
+      if (helloFormat !== 'json' && first.type !== 'hello') throw invalidMessage('a session without HELLO is JSON');
+    } catch (error) {
+      this.#handle(errorMessage(this.#refusal(error)));
+      return;
+    }
+    if (first.type === 'hello') {
+      this.#wire.switchTo(helloFormat);
+      const { welcome, format, tunnel } = answerHello(first, this.relay, this.options);
+      this.#wire.send(jsonFrame(helloFormat, MessageType.WELCOME, welcome));
+      this.#wire.switchTo(format, tunnel);
+    } else if (this.options.requireNoiseXX) throw noiseRequired();
+    else this.#handle(readJsonRequest(first));
+    this.#greeted = true;
+  }
+
+  #read(frame: Uint8Array): Request[] {
+    try {
+      return readRequests(this.#wire.format, frame);
+    } catch (error) {
+      return [errorMessage(this.#refusal(error))];
+    }
+  }
+
+  #handle(request: Request): void {
+    const peer = this.#peer as Peer;
+    if (request.type === 'publish') this.#publish(peer, request.event);
+    else if (request.type === 'error') peer.inOrder(() => this.#send(request));
+    else peer.inOrder(() => this.#send(this.#changeSubscription(peer, request)));
+  }
+
+  #publish(peer: Peer, event: EventRecord): void {
+    peer.publish(event, (result) => {
+      const eventId = event.id;
+      this.#send(
+        typeof result === 'string' ? { type: 'ack', eventId, status: result } : errorMessage(result, { eventId }),
+      );
+    });
+  }
+
+  #changeSubscription(peer: Peer, request: Extract<Request, { type: 'subscribe' | 'unsubscribe' }>): RelayMessage {
+    const { subId } = request;
+    try {
+      // A refused subscription must not leave an earlier one running under its id.
+      const existed = peer.unsubscribe(subId);
+      if (request.type === 'unsubscribe') {
+        if (existed) return { type: 'unsubscribed', subId };
+        throw new RelayError('subscription_not_found', `there is no subscription ${quoted(subId)}`);
+      }
+      const filters = parseFilters(request.filters, 'subscription', this.relay.limits);
+      peer.subscribe(subId, filters, this.#sink(subId), request.after);
+      return { type: 'subscribed', subId };
+    } catch (error) {
+      return errorMessage(this.#refusal(error), { subId });
+    }
+  }
+
+  #sink(subId: string): Sink {
+    return {
+      event: (event) => this.#send({ type: 'event', subId, event, cursor: this.relay.cursorOf(event) }),
+      caughtUp: (cursor) => this.#send({ type: 'eose', subId, cursor }),
+      failed: (error) => this.#send(errorMessage(error, { subId })),
+    };
+  }
+
+  #send(message: RelayMessage): void {
+    this.#wire.send(encodeMessage(this.#wire.format, message));
+  }
+
+  /** A fault of the relay's own is reported to the operator, and its text kept from the client. */
+  #refusal(error: unknown): RelayError {
+    if (error instanceof RelayError) return error;
+    this.relay.report(error);
+    return new RelayError('internal', 'the relay failed to handle the message');
+  }
+}

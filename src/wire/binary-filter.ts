@@ -1,0 +1,73 @@
+import type { Builder, Offset } from 'flatbuffers';
+import { type Filter, KEY_HEX_LENGTH } from '../event/filter.js';
+import { parseFilters } from '../event/filter-json.js';
+import type { JsonObject } from '../event/json.js';
+import { fromHex, toHex } from '../event/platform.js';
+import { PROTOCOLS } from '../event/rules.js';
+import { listOf, readProtocol, readTags, writeTag } from './binary-event.js';
+import * as fb from './generated/aether.js';
+import { hasField } from './verify.js';
+
+/** Stands for a `limit` that the filter leaves to the relay. */
+const UNSTATED = -1;
+const MAX_UINT32 = 2 ** 32 - 1;
+/** No event has this kind, and a larger number would wrap around to one that some may have. */
+const BEYOND_EVERY_KIND = 2 ** 53;
+
+/** Takes filters in their JSON shape, and throws a RelayError for one that a relay would refuse as malformed. */
+export function writeFilters(builder: Builder, json: unknown): Offset {
+  const filters = parseFilters(json, 'query', { defaultLimit: UNSTATED, maxLimit: MAX_UINT32 });
+  const tables = filters.map((filter) => writeFilter(builder, filter));
+  return fb.Subscribe.createFiltersVector(builder, tables);
+}
+
+function writeFilter(builder: Builder, filter: Filter): Offset {
+  const protocols = filter.protocols.map((protocol) => PROTOCOLS.indexOf(protocol));
+  const authors = filter.authors && [...filter.authors].map((key) => writeAuthor(builder, key));
+  const kinds = filter.kinds && [...filter.kinds].map((kind) => BigInt(Math.min(kind, BEYOND_EVERY_KIND)));
+  const tags = filter.tags && [...filter.tags].map(([key, values]) => writeTag(builder, [key, ...values]));
+  return fb.Filter.createFilter(
+    builder,
+    fb.Filter.createProtocolsVector(builder, protocols),
+    filter.ids ? builder.createByteVector(fromHex([...filter.ids].join(''))) : 0,
+    authors ? fb.Filter.createAuthorsVector(builder, authors) : 0,
+    kinds ? fb.Filter.createKindsVector(builder, kinds) : 0,
+    tags ? fb.Filter.createTagsVector(builder, tags) : 0,
+    filter.since ?? null,
+    filter.until ?? null,
+    filter.limit === UNSTATED ? null : filter.limit,
+  );
+}
+
+function writeAuthor(builder: Builder, hex: string): Offset {
+  const halfByte = hex.length % 2 === 1;
+  return fb.Author.createAuthor(builder, builder.createByteVector(fromHex(halfByte ? `${hex}0` : hex)), halfByte);
+}
+
+/** Returns the JSON shape, so that one parser decides what a filter means in every format. */
+export function readFilter(table: fb.Filter): JsonObject {
+  const protocols = table.protocolsArray();
+  const ids = table.idsArray();
+  return {
+    protocols: protocols && Array.from(protocols, readProtocol),
+    ids: ids && splitIds(toHex(ids)),
+    authors: hasField(table, 'Filter', 'authors')
+      ? listOf(table.authorsLength(), (i) => table.authors(i)).map(readAuthor)
+      : null,
+    kinds: hasField(table, 'Filter', 'kinds') ? listOf(table.kindsLength(), (i) => Number(table.kinds(i))) : null,
+    tags: readTags(table),
+    since: table.since(),
+    until: table.until(),
+    limit: table.limit(),
+  };
+}
+
+function splitIds(hex: string): string[] {
+  return listOf(Math.ceil(hex.length / KEY_HEX_LENGTH), (i) => hex.slice(i * KEY_HEX_LENGTH, (i + 1) * KEY_HEX_LENGTH));
+}
+
+function readAuthor(author: fb.Author): string {
+  const key = author.keyArray();
+  const hex = key ? toHex(key) : '';
+  return author.halfByte() ? hex.slice(0, -1) : hex;
+}

@@ -1,0 +1,121 @@
+// The messages of the `json` and `flatbuffers` formats.
+import { type ErrorCode, quoted } from '../event/errors.js';
+import type { JsonObject } from '../event/json.js';
+import { claimedId, parseEvent, parseProtocol } from '../event/parse.js';
+import { encodeUtf8 } from '../event/platform.js';
+import type { EventRecord } from '../event/record.js';
+import { PUBLISH_STATUSES } from '../event/status.js';
+import { type JsonFormat, wrapJson } from './envelope.js';
+import { endWithEvent, eventMessageJson } from './event-message.js';
+import { MessageType } from './generated/aether.js';
+import { type ClientMessage, invalidMessage, type RelayMessage, type Request, readRequest } from './messages.js';
+
+export function jsonFrame(format: JsonFormat, type: MessageType, body: JsonObject): Uint8Array {
+  return wrapJson(format, type, encodeUtf8(JSON.stringify(body)));
+}
+
+export function encodeJson(format: JsonFormat, message: ClientMessage | RelayMessage): Uint8Array {
+  const { type } = message;
+  switch (type) {
+    case 'publish':
+      return wrapJson(format, MessageType.PUBLISH, endWithEvent('{"type":"publish"', message.event));
+    case 'subscribe': {
+      const body = { type, sub_id: message.subId, filters: message.filters, after: message.after };
+      const json = JSON.stringify(body, (_key, value) => (typeof value === 'bigint' ? String(value) : value));
+      return wrapJson(format, MessageType.SUBSCRIBE, encodeUtf8(json));
+    }
+    case 'unsubscribe':
+      return jsonFrame(format, MessageType.UNSUBSCRIBE, { type, sub_id: message.subId });
+    case 'event':
+      return wrapJson(format, MessageType.EVENT, eventMessageJson(message.subId, message.event, message.cursor));
+    case 'ack':
+      return jsonFrame(format, MessageType.ACK, { type, event_id: message.eventId, status: message.status });
+    // These three have no type of their own in the envelope, and clients in use fail on one that they do not know.
+    case 'subscribed':
+    case 'unsubscribed':
+      return jsonFrame(format, MessageType.ACK, { type, sub_id: message.subId });
+    case 'eose':
+      return jsonFrame(format, MessageType.ACK, { type, sub_id: message.subId, cursor: message.cursor });
+    case 'error':
+      return jsonFrame(format, MessageType.ERROR, {
+        type,
+        error: message.code,
+        message: message.message,
+        event_id: message.eventId,
+        sub_id: message.subId,
+        retry_after_ms: message.retryAfterMs,
+      });
+  }
+}
+
+export function readJsonRequest(json: JsonObject): Request {
+  return readRequest(
+    () => readClientMessage(json),
+    () => ({ eventId: claimedId(json.event), subId: typeof json.sub_id === 'string' ? json.sub_id : undefined }),
+  );
+}
+
+function readClientMessage(json: JsonObject): ClientMessage {
+  const type = text(json, 'type');
+  switch (type) {
+    case 'publish':
+      return { type, event: readEvent(json) };
+    case 'subscribe':
+      // `parseFilters` checks the filters, when the subscription's turn comes.
+      return {
+        type,
+        subId: text(json, 'sub_id'),
+        filters: json.filters as JsonObject,
+        after: maybeText(json, 'after'),
+      };
+    case 'unsubscribe':
+      return { type, subId: text(json, 'sub_id') };
+    case 'hello':
+      throw invalidMessage('HELLO may only be the first message');
+    default:
+      throw invalidMessage(`a client cannot send a message of type ${quoted(type)} here`);
+  }
+}
+
+export function readJsonReply(json: JsonObject): RelayMessage {
+  const type = text(json, 'type');
+  switch (type) {
+    case 'event':
+      return { type, subId: text(json, 'sub_id'), event: readEvent(json), cursor: maybeText(json, 'cursor') };
+    case 'ack': {
+      const status = PUBLISH_STATUSES.find((known) => known === json.status);
+      if (!status) throw invalidMessage(`status must be one of ${PUBLISH_STATUSES.join(', ')}`);
+      return { type, eventId: text(json, 'event_id'), status };
+    }
+    case 'subscribed':
+    case 'unsubscribed':
+      return { type, subId: text(json, 'sub_id') };
+    case 'eose':
+      return { type, subId: text(json, 'sub_id'), cursor: maybeText(json, 'cursor') };
+    case 'error':
+      return {
+        type,
+        code: text(json, 'error') as ErrorCode,
+        message: maybeText(json, 'message') ?? '',
+        eventId: maybeText(json, 'event_id'),
+        subId: maybeText(json, 'sub_id'),
+        retryAfterMs: typeof json.retry_after_ms === 'number' ? json.retry_after_ms : undefined,
+      };
+    default:
+      throw invalidMessage(`a relay cannot send a message of type ${quoted(type)} here`);
+  }
+}
+
+function readEvent(json: JsonObject): EventRecord {
+  return parseEvent(parseProtocol(json.protocol), json.event);
+}
+
+function text(json: JsonObject, name: string): string {
+  const value = json[name];
+  if (typeof value !== 'string') throw invalidMessage(`${name} must be a string`);
+  return value;
+}
+
+function maybeText(json: JsonObject, name: string): string | undefined {
+  return json[name] === undefined || json[name] === null ? undefined : text(json, name);
+}
