@@ -1,0 +1,140 @@
+import type { Duplex } from 'node:stream';
+import { WebSocket } from 'ws';
+import { whileOpening } from './abort.js';
+import { BaseChannel } from './base-channel.js';
+import type { Channel } from './channel.js';
+
+/** Half of the 60 s for which proxies usually keep a quiet connection. */
+const PING_INTERVAL_MS = 30_000;
+const MAX_UNANSWERED_PINGS = 2;
+/** `ws` answers every ping, so a peer that pings and never reads would grow the queue without limit. */
+const MAX_QUEUED_PONGS = 1000;
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+const NORMAL_CLOSURE = 1000;
+/** Normal, going away, and no code given (RFC 6455, section 7.4.1). */
+const CLEAN_CLOSURES = [NORMAL_CLOSURE, 1001, 1005];
+
+export interface WebSocketConnectOptions {
+  readonly url: string | URL;
+  readonly maxMessageBytes: number;
+  readonly signal?: AbortSignal | undefined;
+}
+
+class WebSocketChannel extends BaseChannel {
+  /** Messages that `ws` had already read when the channel paused. */
+  readonly #held: Uint8Array[] = [];
+  #unfinishedWrites = 0;
+  #unansweredPings = 0;
+  #queuedPongs = 0;
+  #corked = false;
+  #failure: Error | undefined;
+
+  constructor(
+    private readonly socket: WebSocket,
+    address: string,
+    private readonly raw: Duplex | undefined,
+  ) {
+    super('ws', address);
+    const heartbeat = setInterval(() => this.#ping(), PING_INTERVAL_MS).unref();
+    socket.pause();
+    socket.on('message', (bytes: Buffer) => {
+      this.#unansweredPings = 0;
+      if (this.reading && this.#held.length === 0) this.deliver(bytes);
+      else this.#held.push(bytes);
+    });
+    socket.on('pong', () => {
+      this.#unansweredPings = 0;
+    });
+    socket.on('ping', () => {
+      // A paused peer reads no pings, but still sends its own.
+      this.#unansweredPings = 0;
+      this.#queuedPongs = socket.bufferedAmount === 0 ? 0 : this.#queuedPongs + 1;
+      if (this.#queuedPongs > MAX_QUEUED_PONGS) this.destroy(new Error('the peer sends pings but does not read'));
+    });
+    socket.on('error', (error) => {
+      this.#failure ??= error;
+      // `ws` has queued a close frame that names the cause, so let that leave.
+      this.close();
+    });
+    socket.on('close', (code) => {
+      clearInterval(heartbeat);
+      for (const bytes of this.#held.splice(0)) this.deliver(bytes);
+      this.finish(CLEAN_CLOSURES.includes(code) ? undefined : new Error(`the WebSocket closed with code ${code}`));
+    });
+  }
+
+  /** Pings and pongs alone do not count, as no `drain` would follow them. */
+  get buffered(): number {
+    return this.#unfinishedWrites === 0 ? 0 : this.socket.bufferedAmount;
+  }
+
+  protected send(bytes: Uint8Array, text: boolean): void {
+    if (this.socket.readyState !== WebSocket.OPEN) return;
+    if (this.raw && !this.#corked) {
+      this.#corked = true;
+      this.raw.cork();
+      process.nextTick(this.#uncork);
+    }
+    this.#unfinishedWrites++;
+    this.socket.send(bytes, { binary: !text }, this.#written);
+  }
+
+  protected updateFlow(): void {
+    if (!this.reading) this.socket.pause();
+    else if (this.#held.length > 0) queueMicrotask(() => this.#releaseHeld());
+    else this.socket.resume();
+  }
+
+  protected sendEnd(): void {
+    this.socket.close(NORMAL_CLOSURE);
+  }
+
+  protected abort(): void {
+    this.socket.terminate();
+  }
+
+  protected override finish(error?: Error): void {
+    super.finish(this.#failure ?? error);
+  }
+
+  #releaseHeld(): void {
+    while (this.reading && this.#held.length > 0) this.deliver(this.#held.shift() as Uint8Array);
+    this.updateFlow();
+  }
+
+  #ping(): void {
+    // A paused channel cannot see the answer.
+    if (!this.reading) this.#unansweredPings = 0;
+    if (this.#unansweredPings++ < MAX_UNANSWERED_PINGS) this.socket.ping();
+    else this.destroy(new Error('the peer stopped answering pings'));
+  }
+
+  readonly #uncork = (): void => {
+    this.#corked = false;
+    this.raw?.uncork();
+  };
+
+  readonly #written = (error?: Error): void => {
+    if (--this.#unfinishedWrites === 0 && !error) this.drained();
+  };
+}
+
+/** Takes over an open WebSocket. Given `raw`, the socket beneath it, the writes of one turn share a system call. */
+export function webSocketChannel(socket: WebSocket, address: string, raw?: Duplex): Channel {
+  return new WebSocketChannel(socket, address, raw);
+}
+
+export async function connectWebSocket({ url, maxMessageBytes, signal }: WebSocketConnectOptions): Promise<Channel> {
+  const socket = new WebSocket(url, {
+    maxPayload: maxMessageBytes,
+    perMessageDeflate: false,
+    handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+  });
+  const opening = new Promise<Channel>((resolve, reject) => {
+    socket.on('error', reject);
+    socket.once('upgrade', ({ socket: raw }) => {
+      socket.once('open', () => resolve(webSocketChannel(socket, raw.remoteAddress ?? '', raw)));
+    });
+  });
+  return whileOpening(opening, signal, () => socket.terminate());
+}
