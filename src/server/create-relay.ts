@@ -1,5 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { serveNative } from '../../gateways/native/session.js';
+import { readSecret } from '../cli/text-file.js';
 import { messageOf } from '../event/errors.js';
 import { toHex } from '../event/platform.js';
 import { Relay } from '../relay/relay.js';
@@ -12,7 +13,7 @@ import { holdDataFolder } from './data-folder.js';
 import { createGateways } from './gateways.js';
 import { listenHttp } from './http.js';
 import { openStore } from './open-store.js';
-import { loadCertificate, loadSecret, readSecret } from './secrets.js';
+import { loadCertificate, loadSecret } from './secrets.js';
 
 export interface RunningRelay {
   readonly relay: Relay;

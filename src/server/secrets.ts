@@ -2,10 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, existsSync, fsyncSync, openSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { createSecureContext } from 'node:tls';
-import { readTextFile } from '../cli/text-file.js';
-import { isHex } from '../event/bytes.js';
+import { readSecret, readTextFile } from '../cli/text-file.js';
 import { messageOf } from '../event/errors.js';
-import { fromHex } from '../event/platform.js';
 import type { Config } from './config.js';
 
 export interface Certificate {
@@ -21,12 +19,6 @@ function writeSecretFile(path: string, text: string): void {
   const folder = openSync(dirname(path), 'r');
   fsyncSync(folder);
   closeSync(folder);
-}
-
-export function readSecret(path: string): Uint8Array {
-  const hex = readTextFile(path).trim().toLowerCase();
-  if (!isHex(hex, 32)) throw new Error(`${path} must hold a key of 64 hex characters`);
-  return fromHex(hex);
 }
 
 /** 32 random bytes, made on first use. */

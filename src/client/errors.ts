@@ -1,0 +1,9 @@
+/** The connection could not be made, or was lost. A publish that fails so may or may not have been stored. */
+export class ConnectionError extends Error {
+  override readonly name: string = 'ConnectionError';
+}
+
+/** The relay sent an event that is forged, or that was not asked for. */
+export class VerificationError extends Error {
+  override readonly name: string = 'VerificationError';
+}

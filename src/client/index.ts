@@ -1,0 +1,10 @@
+export { type ErrorCode, RelayError } from '../event/errors.js';
+export type { EventRecord } from '../event/record.js';
+export type { Protocol, Tag } from '../event/rules.js';
+export type { PublishStatus } from '../event/status.js';
+export { HandshakeError } from '../wire/client-link.js';
+export type { Format } from '../wire/messages.js';
+export { type Connection, type ConnectOptions, connect, type EventFilter } from './connection.js';
+export { ConnectionError, VerificationError } from './errors.js';
+export { type Draft, Key } from './key.js';
+export type { Subscription } from './subscription.js';

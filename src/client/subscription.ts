@@ -1,0 +1,105 @@
+import { type Filter, matchesAny } from '../event/filter.js';
+import type { EventRecord } from '../event/record.js';
+import { VerificationError } from './errors.js';
+
+/** Verified events, for one reader. Leaving a `for await` loop closes it. */
+export interface Subscription extends AsyncIterable<EventRecord> {
+  /** Pass it as `after` to go on from the last event read. Undefined until newest-first history has been read. */
+  readonly cursor: string | undefined;
+  /** Whether the reader is past the stored events. */
+  readonly live: boolean;
+  close(): void;
+}
+
+/** Without an event, it marks the end of the stored ones. */
+export interface Arrival {
+  readonly event?: EventRecord;
+  readonly cursor?: string | undefined;
+}
+
+export interface InboxOptions {
+  readonly filters: readonly Filter[];
+  readonly after: string | undefined;
+  readonly storedOnly: boolean;
+  /** Called when the queue has shrunk or the reader has begun to wait. */
+  onRead(): void;
+  onClose(): void;
+}
+
+export class Inbox implements Subscription {
+  cursor: string | undefined;
+  live = false;
+  queuedBytes = 0;
+  #queue: Arrival[] = [];
+  #wake: (() => void) | undefined;
+  #ended = false;
+  #error: Error | undefined;
+
+  constructor(private readonly options: InboxOptions) {
+    this.cursor = options.after;
+  }
+
+  get starved(): boolean {
+    return this.#wake !== undefined;
+  }
+
+  push(arrival: Arrival): void {
+    this.#queue.push(arrival);
+    this.queuedBytes += arrival.event?.bytes.length ?? 0;
+    this.#wakeReader();
+  }
+
+  /** The reader still gets what is queued, and then the error. */
+  end(error?: Error): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    this.#error = error;
+    this.options.onClose();
+    this.#wakeReader();
+  }
+
+  close(): void {
+    this.#queue = [];
+    this.end();
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<EventRecord> {
+    try {
+      while (this.#queue.length > 0 || !this.#ended) {
+        const arrival = this.#queue.shift();
+        if (!arrival) {
+          await new Promise<void>((resolve) => {
+            this.#wake = resolve;
+            this.options.onRead();
+          });
+          continue;
+        }
+        const { event, cursor } = arrival;
+        if (event) this.#verify(event);
+        else this.live = true;
+        if (this.live || this.options.after !== undefined) this.cursor = cursor ?? this.cursor;
+        this.queuedBytes -= event?.bytes.length ?? 0;
+        this.options.onRead();
+        if (event) yield event;
+        else if (this.options.storedOnly) return;
+      }
+      if (this.#error) throw this.#error;
+    } finally {
+      this.close();
+    }
+  }
+
+  #verify(event: EventRecord): void {
+    if (!event.hasValidId() || !event.hasValidSignature()) {
+      throw new VerificationError(`the relay sent a forged event, ${event.id}`);
+    }
+    if (!matchesAny(this.options.filters, event)) {
+      throw new VerificationError(`the relay sent an event that matches no filter, ${event.id}`);
+    }
+  }
+
+  #wakeReader(): void {
+    this.#wake?.();
+    this.#wake = undefined;
+  }
+}
