@@ -41,6 +41,7 @@ export interface ClientLink {
   /** As WELCOME names them, such as `max_event_bytes`. */
   readonly limits: Record<string, number>;
   readonly pow: number;
+  /** In `binary`, a malformed filter never reaches the relay: its error comes from the link, ahead of other answers. */
   send(message: ClientMessage): void;
   pause(): void;
   resume(): void;
@@ -81,7 +82,7 @@ export function openLink(channel: Channel, options: LinkOptions, handler: LinkHa
         wire.send(encodeMessage(wire.format, message));
       } catch (error) {
         if (!(error instanceof RelayError) || message.type !== 'subscribe') throw error;
-        // A malformed filter has no binary form, so it is refused here as the relay would refuse it in JSON.
+        // Such a filter has no binary form.
         queueMicrotask(() => deliver(errorMessage(error, { subId: message.subId })));
       }
     };

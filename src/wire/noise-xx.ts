@@ -41,20 +41,12 @@ export class NoiseXX implements Tunnel {
   }
 
   writeHandshake(): Uint8Array {
-    const message = this.#handshake.send();
-    this.#takeKeys();
-    return message;
+    return this.#step(() => this.#handshake.send());
   }
 
   readHandshake(message: Uint8Array): void {
-    let payload: Uint8Array;
-    try {
-      payload = this.#handshake.recv(message);
-    } catch {
-      throw invalidMessage('a Noise handshake message is broken');
-    }
+    const payload = this.#step(() => this.#handshake.recv(message));
     if (payload.length > 0) throw invalidMessage('a Noise handshake message must have no payload');
-    this.#takeKeys();
   }
 
   seal(frames: readonly Uint8Array[]): Uint8Array[] {
@@ -73,10 +65,18 @@ export class NoiseXX implements Tunnel {
     else this.readHandshake(payload);
   }
 
-  /** A CipherState without a key passes plaintext through, so none is made before both keys exist. */
-  #takeKeys(): void {
+  /** Writing can fail too: a low-order key from the other side shows only when it is first used. */
+  #step(run: () => Uint8Array): Uint8Array {
+    let result: Uint8Array;
+    try {
+      result = run();
+    } catch {
+      throw invalidMessage('a Noise handshake message is broken');
+    }
+    // A CipherState without a key passes plaintext through, so none is made before both keys exist.
     const { tx, rx } = this.#handshake;
     if (tx && rx) this.#ciphers = { sending: new CipherState(tx), receiving: new CipherState(rx) };
+    return result;
   }
 }
 
