@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { cleanUp } from '../support/clean-up.js';
 
-const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+export const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
 const SERVE = [MAIN, 'serve', '--port', '0', '--quic-port', '0'];
 
 /** Starts `aether serve` and returns what it printed, by name. */
