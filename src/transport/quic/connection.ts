@@ -78,6 +78,8 @@ export class QuicConnection {
   }
 
   refuse(): void {
+    // quiche seals the refusal with handshake keys, which the client gets from our first packets.
+    this.#flush();
     this.#closeWith(CONNECTION_REFUSED, new Error('too many QUIC connections'));
   }
 
