@@ -42,7 +42,7 @@ class Session implements Outlet, WireListener {
     } catch (error) {
       this.#wire.stopReading();
       this.#wire.listen();
-      this.evict(this.#refusal(error));
+      this.evict(this.relay.refusalFor(error));
       return;
     }
     this.#handshakeTimer = setTimeout(() => this.#checkHandshake(), relay.limits.handshakeTimeoutMs).unref();
@@ -77,7 +77,7 @@ class Session implements Outlet, WireListener {
   }
 
   broken(error: unknown): void {
-    const refusal = this.#refusal(error);
+    const refusal = this.relay.refusalFor(error);
     this.#peer?.inOrder(() => this.evict(refusal));
   }
 
@@ -108,7 +108,7 @@ class Session implements Outlet, WireListener {
       first = unwrapJson(helloFormat, frame);
       if (helloFormat !== 'json' && first.type !== 'hello') throw invalidMessage('a session without HELLO is JSON');
     } catch (error) {
-      this.#handle(errorMessage(this.#refusal(error)));
+      this.#handle(errorMessage(this.relay.refusalFor(error)));
       return;
     }
     if (first.type === 'hello') {
@@ -125,7 +125,7 @@ class Session implements Outlet, WireListener {
     try {
       return readRequests(this.#wire.format, frame);
     } catch (error) {
-      return [errorMessage(this.#refusal(error))];
+      return [errorMessage(this.relay.refusalFor(error))];
     }
   }
 
@@ -158,7 +158,7 @@ class Session implements Outlet, WireListener {
       peer.subscribe(subId, filters, this.#sink(subId), request.after);
       return { type: 'subscribed', subId };
     } catch (error) {
-      return errorMessage(this.#refusal(error), { subId });
+      return errorMessage(this.relay.refusalFor(error), { subId });
     }
   }
 
@@ -172,12 +172,5 @@ class Session implements Outlet, WireListener {
 
   #send(message: RelayMessage): void {
     this.#wire.send(encodeMessage(this.#wire.format, message));
-  }
-
-  /** A fault of the relay's own is reported to the operator, and its text kept from the client. */
-  #refusal(error: unknown): RelayError {
-    if (error instanceof RelayError) return error;
-    this.relay.report(error);
-    return new RelayError('internal', 'the relay failed to handle the message');
   }
 }

@@ -9,7 +9,8 @@ export const nostr: ProtocolRules = {
   maxKind: 65_535,
   maxSecondsAhead: 900,
   matchesEveryTagValue: false,
-  indexesTag: (key) => key.length === 1,
+  // NIP-01 asks for single letters, and the bridge finds its mirrors by `proxy`.
+  indexesTag: (key) => key.length === 1 || key === 'proxy',
   policy: (kind) => (kind === 0 || kind === 3 ? 'replaceable' : policyByRange(kind)),
   verifySignature: verifySchnorr,
 

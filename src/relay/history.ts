@@ -6,9 +6,14 @@ import type { Client } from './policy.js';
 import type { Position } from './store.js';
 import type { Turn } from './turn.js';
 
+/** Whether every stored match was sent, or a limit cut some off. Finding out is not always worth another read. */
+export type Completeness = 'finish' | 'more' | 'unknown';
+
 export interface HistoryOptions {
-  /** Only events that come after this place in the newest-first order. */
-  readonly after?: Position | undefined;
+  /** For each filter, the place in the newest-first order to go on from. */
+  readonly after?: readonly (Position | undefined)[] | undefined;
+  /** Called after the last page. */
+  readonly onEnd?: (completeness: Completeness) => void;
   /** A door's own view, applied with the read check and so before each filter's limit. */
   readonly accept?: ((event: EventRecord) => boolean) | undefined;
 }
@@ -32,9 +37,10 @@ export async function* readHistory(
   turn: Turn,
   filters: readonly Filter[],
   upTo: number,
-  { after, accept }: HistoryOptions = {},
+  { after, accept, onEnd }: HistoryOptions = {},
 ): AsyncGenerator<EventRecord[]> {
   let spentMs = 0;
+  let completeness: Completeness = filters.some(({ limit }) => limit === 0) ? 'unknown' : 'finish';
   const refill = async (source: Source): Promise<void> => {
     if (spentMs > core.limits.maxQueryMs) {
       throw new RelayError('too_large', `the query took more than ${core.limits.maxQueryMs} ms; narrow the filter`);
@@ -49,22 +55,26 @@ export async function* readHistory(
     const readable = page.events.filter((event) => core.mayRead(event, client) && (accept?.(event) ?? true));
     source.held = readable.slice(0, source.wanted).reverse();
     source.wanted -= source.held.length;
+    if (readable.length > source.held.length) completeness = 'more';
+    else if (source.wanted === 0 && page.next && completeness === 'finish') completeness = 'unknown';
     source.next = page.next;
     source.exhausted = source.wanted === 0 || page.next === undefined;
     // Where much is unreadable, small pages would mean a hop for every few events.
     if (readable.length < page.events.length) source.pageSize = Math.min(source.pageSize * 4, MAX_PAGE_EVENTS);
   };
 
-  let sources = filters.map((filter): Source => {
-    const pageSize = Math.min(filter.limit, MAX_PAGE_EVENTS);
-    return { filter, wanted: filter.limit, held: [], next: after, exhausted: filter.limit === 0, pageSize };
+  let sources = filters.map((filter, i): Source => {
+    // One more than is wanted shows whether there are more.
+    const pageSize = Math.min(filter.limit + 1, MAX_PAGE_EVENTS);
+    return { filter, wanted: filter.limit, held: [], next: after?.[i], exhausted: filter.limit === 0, pageSize };
   });
   for (;;) {
     for (const source of sources) while (source.held.length === 0 && !source.exhausted) await refill(source);
     sources = sources.filter(({ held }) => held.length > 0);
-    if (sources.length === 0) return;
+    if (sources.length === 0) break;
     yield merge(sources);
   }
+  onEnd?.(completeness);
 }
 
 const MAX_MERGE_BYTES = 1024 * 1024;

@@ -111,6 +111,12 @@ export class Peer {
     }
   }
 
+  /** Spends the address's budget on a request that the door serves itself, and throws if there is none. */
+  admitRequest(): void {
+    const refusal = this.core.requestRefusal(this.client);
+    if (refusal) throw refusal;
+  }
+
   /** Tells the client why, and closes. */
   evict(error: RelayError): void {
     if (this.#closed) return;
@@ -127,8 +133,7 @@ export class Peer {
   }
 
   #admitRead(filters: readonly Filter[]): number {
-    const refusal = this.core.requestRefusal(this.client);
-    if (refusal) throw refusal;
+    this.admitRequest();
     return checkFilters(filters, this.core.limits);
   }
 

@@ -92,6 +92,13 @@ export class Relay {
     return () => this.#core.storedListeners.delete(listener);
   }
 
+  /** What to tell a client of an error. A fault of the relay's own is reported, and its text kept back. */
+  refusalFor(error: unknown): RelayError {
+    if (error instanceof RelayError) return error;
+    this.report(error);
+    return new RelayError('internal', 'the relay failed to handle the request');
+  }
+
   /** Undefined for an event that is not stored. */
   cursorOf({ seq }: EventRecord): string | undefined {
     return seq === 0 ? undefined : formatCursor(this.store.id, seq);

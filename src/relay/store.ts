@@ -14,6 +14,10 @@ export interface Position {
   readonly id: string;
 }
 
+export function comesAfter(event: EventRecord, { createdAt, id }: Position): boolean {
+  return event.createdAt < createdAt || (event.createdAt === createdAt && event.id > id);
+}
+
 export interface QueryRequest {
   readonly filter: Filter;
   /** At most this many events; the filter's own limit is not read. */

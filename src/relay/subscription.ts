@@ -3,7 +3,7 @@ import type { Filter } from '../event/filter.js';
 import type { EventRecord } from '../event/record.js';
 import type { Core } from './core.js';
 import { formatCursor } from './cursor.js';
-import { readHistory } from './history.js';
+import { type Completeness, readHistory } from './history.js';
 import type { Client } from './policy.js';
 import type { Subscriber } from './subscription-index.js';
 import type { Turn } from './turn.js';
@@ -11,7 +11,7 @@ import type { Turn } from './turn.js';
 export interface Sink {
   event(event: EventRecord): void;
   /** The stored events are over; `cursor` is where they end and live events begin. */
-  caughtUp(cursor: string): void;
+  caughtUp(cursor: string, completeness: Completeness): void;
   /** The subscription has ended, and the connection goes on. */
   failed(error: RelayError): void;
   /** A door's own view, for stored and live events alike. */
@@ -39,6 +39,7 @@ export class Subscription implements Subscriber {
   #droppedStored = false;
   /** Replacements from past the head that history has already sent. */
   readonly #sentEarly = new Set<number>();
+  #completeness: Completeness = 'unknown';
   #closed = false;
 
   constructor(
@@ -59,7 +60,7 @@ export class Subscription implements Subscriber {
     // With nothing to read, this is still too early for the sink: its door has yet to confirm the subscription.
     await undefined;
     if (this.#closed) return;
-    this.sink.caughtUp(formatCursor(core.store.id, position));
+    this.sink.caughtUp(formatCursor(core.store.id, position), this.#completeness);
     while (this.#droppedStored && !this.#closed) {
       const from = position;
       position = core.head;
@@ -103,8 +104,13 @@ export class Subscription implements Subscriber {
     this.reader.turn(() => (this.#closed ? Promise.reject(new Error('the subscription is closed')) : read()));
 
   async #sendHistory(upTo: number): Promise<void> {
-    const accept = this.sink.accept?.bind(this.sink);
-    for await (const page of readHistory(this.core, this.reader.client, this.#turn, this.filters, upTo, { accept })) {
+    const options = {
+      accept: this.sink.accept?.bind(this.sink),
+      onEnd: (completeness: Completeness): void => {
+        this.#completeness = completeness;
+      },
+    };
+    for await (const page of readHistory(this.core, this.reader.client, this.#turn, this.filters, upTo, options)) {
       for (const event of page) {
         if (this.#closed) return;
         if (event.seq > upTo) this.#sentEarly.add(event.seq);

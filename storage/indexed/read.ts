@@ -1,6 +1,13 @@
 import { matches, matchesAny } from '../../src/event/filter.js';
 import { type EventRecord, newestFirst } from '../../src/event/record.js';
-import type { LogPage, LogRequest, Position, QueryPage, QueryRequest } from '../../src/relay/store.js';
+import {
+  comesAfter,
+  type LogPage,
+  type LogRequest,
+  type Position,
+  type QueryPage,
+  type QueryRequest,
+} from '../../src/relay/store.js';
 import { mergeTerms } from './merge.js';
 import { planTerms } from './plan.js';
 import type { Entry, Tables } from './tables.js';
@@ -62,10 +69,6 @@ function startOf(until: bigint | undefined, after: Position | undefined): Entry 
     return { time: indexTime(after.createdAt), rank, seq: FIRST_ENTRY.seq };
   }
   return until === undefined ? FIRST_ENTRY : { ...FIRST_ENTRY, time: indexTime(until) };
-}
-
-function comesAfter(event: EventRecord, { createdAt, id }: Position): boolean {
-  return event.createdAt < createdAt || (event.createdAt === createdAt && event.id > id);
 }
 
 /** The index knows only the start of an id, so events that agree in that and in time are sorted here. */
