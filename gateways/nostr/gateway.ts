@@ -1,0 +1,69 @@
+import type { IncomingMessage } from 'node:http';
+import { isIPv6 } from 'node:net';
+import { Hono } from 'hono';
+import { rulesOf } from '../../src/event/record.js';
+import type { Relay } from '../../src/relay/relay.js';
+import type { Gateway, HttpEnv } from '../shared/gateway.js';
+import { serveNostr } from './session.js';
+
+export interface NostrOptions {
+  readonly publicUrl: readonly string[];
+  readonly name: string;
+  readonly description: string;
+  readonly contact?: string | undefined;
+  readonly version: string;
+}
+
+const INFO_TYPE = 'application/nostr+json';
+
+/** NIP-11. */
+function information({ limits, powBits }: Relay, { name, description, contact, version }: NostrOptions): string {
+  return JSON.stringify({
+    name,
+    description,
+    contact,
+    software: 'aether-relay',
+    version,
+    supported_nips: [1, 9, 11, 13, 40, 42, 45, 67, 70],
+    limitation: {
+      max_message_length: limits.maxMessageBytes,
+      max_subscriptions: limits.maxSubscriptions,
+      max_filters: limits.maxFilters,
+      max_limit: limits.maxLimit,
+      default_limit: limits.defaultLimit,
+      max_subid_length: limits.maxSubscriptionIdLength,
+      max_event_tags: limits.maxTags,
+      // An empty tag list and the content's quotes count towards an event's size.
+      max_content_length: limits.maxEventBytes - '[]""'.length,
+      min_pow_difficulty: powBits,
+      created_at_upper_limit: rulesOf('nostr').maxSecondsAhead,
+      auth_required: false,
+      payment_required: false,
+      restricted_writes: false,
+    },
+  });
+}
+
+/** From the socket and never the Host header, or another relay could pass on an AUTH that was signed for it. */
+function localUrls({ socket: { localAddress = '', localPort } }: IncomingMessage): string[] {
+  const address = localAddress.replace(/^::ffff:/, '');
+  const hosts = [isIPv6(address) ? `[${address}]` : address];
+  if (address === '127.0.0.1' || address === '::1') hosts.push('localhost');
+  return hosts.map((host) => `ws://${host}:${localPort}`);
+}
+
+export function nostrGateway(relay: Relay, options: NostrOptions): Gateway {
+  const info = information(relay, options);
+  const routes = new Hono<HttpEnv>().get('/', (context) => {
+    context.header('Vary', 'Accept');
+    if (!context.req.header('Accept')?.includes(INFO_TYPE)) {
+      return context.text(`${options.name}\nConnect a Nostr client here, or see /openapi.json.\n`);
+    }
+    const cors = { 'Access-Control-Allow-Headers': '*', 'Access-Control-Allow-Methods': 'GET' };
+    return context.body(info, 200, { 'Content-Type': INFO_TYPE, ...cors });
+  });
+  return {
+    routes,
+    sockets: { '/': (channel, request) => serveNostr(relay, channel, [...options.publicUrl, ...localUrls(request)]) },
+  };
+}

@@ -1,0 +1,168 @@
+import { randomUUID } from 'node:crypto';
+import { concat } from '../../src/event/bytes.js';
+import { type ErrorCode, quoted, RelayError } from '../../src/event/errors.js';
+import type { Filter } from '../../src/event/filter.js';
+import { isObject, parseJson } from '../../src/event/json.js';
+import { parseEvent } from '../../src/event/parse.js';
+import { encodeUtf8 } from '../../src/event/platform.js';
+import type { Peer } from '../../src/relay/peer.js';
+import { NOSTR_PRIVATE_KINDS } from '../../src/relay/policy.js';
+import type { PublishResult } from '../../src/relay/publisher.js';
+import type { Relay } from '../../src/relay/relay.js';
+import { oneAtATime } from '../../src/relay/turn.js';
+import type { Channel } from '../../src/transport/channel.js';
+import { invalidMessage } from '../../src/wire/messages.js';
+import { serveSocket } from '../shared/socket-peer.js';
+import { checkAuth } from './auth.js';
+import { parseNostrFilter } from './filter.js';
+
+/** Each is verified on the event loop. This also bounds the keys that one connection holds. */
+const MAX_AUTH_ATTEMPTS = 64;
+const MAX_OPEN_COUNTS = 100;
+const END_OF_ARRAY = encodeUtf8(']');
+
+const PREFIXES: Record<ErrorCode, string> = {
+  invalid_message: 'invalid',
+  invalid_event: 'invalid',
+  validation_failed: 'invalid',
+  subscription_not_found: 'invalid',
+  too_large: 'invalid',
+  rate_limited: 'rate-limited',
+  pow_required: 'pow',
+  blocked: 'blocked',
+  slow_consumer: 'error',
+  internal: 'error',
+};
+
+const ACCEPTED = {
+  stored: '',
+  forwarded: '',
+  duplicate: 'duplicate: already have this event',
+  superseded: 'duplicate: already have a newer version of this event',
+};
+
+function explain({ code, message, detail: { reason } }: RelayError): string {
+  const prefix = reason === 'auth_required' ? 'auth-required' : reason === 'restricted' ? reason : PREFIXES[code];
+  return `${prefix}: ${message}`;
+}
+
+function send(channel: Channel, ...message: unknown[]): void {
+  channel.write(encodeUtf8(JSON.stringify(message)), true);
+}
+
+/** `urls` are those that an AUTH event may name. */
+export function serveNostr(relay: Relay, channel: Channel, urls: readonly string[]): void {
+  serveSocket(relay, channel, {
+    name: 'nostr',
+    notify: (error) => send(channel, 'NOTICE', explain(error)),
+    open(peer) {
+      const session = new Session(relay, channel, peer, urls);
+      return (message) => session.receive(message);
+    },
+  });
+}
+
+class Session {
+  readonly #challenge = randomUUID();
+  #authAttempts = 0;
+  #openCounts = 0;
+  readonly #countTurn = oneAtATime();
+
+  constructor(
+    private readonly relay: Relay,
+    private readonly channel: Channel,
+    private readonly peer: Peer,
+    private readonly urls: readonly string[],
+  ) {
+    send(channel, 'AUTH', this.#challenge);
+  }
+
+  receive(bytes: Uint8Array): void {
+    const message = parseJson(bytes);
+    if (!Array.isArray(message) || typeof message[0] !== 'string') {
+      throw invalidMessage('a message is a JSON list that starts with its type');
+    }
+    const [type, subject, ...filters] = message;
+    if (type === 'EVENT' || type === 'AUTH') this.#receiveEvent(type, subject);
+    else if (!['REQ', 'COUNT', 'CLOSE'].includes(type)) throw invalidMessage(`unknown message type ${quoted(type)}`);
+    else if (typeof subject !== 'string') throw invalidMessage('a subscription id must be a string');
+    else this.peer.inOrder(() => this.#receiveRequest(type, subject, filters));
+  }
+
+  #receiveEvent(type: 'EVENT' | 'AUTH', json: unknown): void {
+    const id = isObject(json) && typeof json.id === 'string' ? json.id : '';
+    const answer = (result: PublishResult): void => {
+      if (typeof result === 'string') send(this.channel, 'OK', id, true, ACCEPTED[result]);
+      else send(this.channel, 'OK', id, false, explain(result));
+    };
+    try {
+      const event = parseEvent('nostr', json);
+      if (type === 'EVENT') {
+        this.peer.publish(event, answer);
+        return;
+      }
+      if (++this.#authAttempts > MAX_AUTH_ATTEMPTS) {
+        throw new RelayError('rate_limited', `a connection may send at most ${MAX_AUTH_ATTEMPTS} AUTH events`);
+      }
+      this.peer.admitRequest();
+      checkAuth(event, this.#challenge, this.urls, this.relay.now());
+      this.peer.client.pubkeys.add(event.pubkey);
+      this.peer.inOrder(() => send(this.channel, 'OK', id, true, ''));
+    } catch (error) {
+      this.peer.inOrder(() => answer(this.relay.refusalFor(error)));
+    }
+  }
+
+  #receiveRequest(type: string, id: string, filters: unknown[]): void {
+    const failed = (error: unknown): void => send(this.channel, 'CLOSED', id, explain(this.relay.refusalFor(error)));
+    try {
+      if (type !== 'COUNT') this.peer.unsubscribe(id);
+      if (type === 'CLOSE') return;
+      if (id === '') throw invalidMessage('a subscription id must not be empty');
+      if (type === 'REQ') this.#subscribe(id, this.#readFilters(filters), failed);
+      else this.#count(id, this.#readFilters(filters)).catch(failed);
+    } catch (error) {
+      failed(error);
+    }
+  }
+
+  #readFilters(json: unknown[]): Filter[] {
+    if (json.length === 0) throw invalidMessage('a request needs a filter');
+    const filters = json.map((filter) => parseNostrFilter(filter, this.relay.limits));
+    const onlyPrivate = ({ kinds }: Filter): boolean =>
+      kinds !== undefined && kinds.size > 0 && [...kinds].every((kind) => NOSTR_PRIVATE_KINDS.has(kind));
+    if (this.peer.client.pubkeys.size === 0 && filters.every(onlyPrivate)) {
+      throw new RelayError('blocked', 'private messages are for their authenticated parties', {
+        reason: 'auth_required',
+      });
+    }
+    return filters;
+  }
+
+  #subscribe(id: string, filters: Filter[], failed: (error: RelayError) => void): void {
+    const head = encodeUtf8(`["EVENT",${JSON.stringify(id)},`);
+    this.peer.subscribe(id, filters, {
+      event: ({ json }) => this.channel.write(concat([head, json, END_OF_ARRAY]), true),
+      // NIP-67.
+      caughtUp: (_cursor, hint) => send(this.channel, 'EOSE', id, ...(hint === 'unknown' ? [] : [[hint]])),
+      failed,
+    });
+  }
+
+  async #count(id: string, filters: Filter[]): Promise<void> {
+    if (this.#openCounts >= MAX_OPEN_COUNTS) {
+      throw new RelayError('rate_limited', `a connection may have at most ${MAX_OPEN_COUNTS} counts under way`);
+    }
+    this.#openCounts++;
+    try {
+      const unlimited = filters.map((filter) => ({ ...filter, limit: Infinity }));
+      let count = 0;
+      await this.#countTurn(async () => {
+        for await (const page of this.peer.query(unlimited)) count += page.length;
+      });
+      send(this.channel, 'COUNT', id, { count });
+    } finally {
+      this.#openCounts--;
+    }
+  }
+}

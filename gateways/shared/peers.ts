@@ -1,0 +1,44 @@
+// Peers for callers that have no socket of their own to be held back by.
+import type { Context } from 'hono';
+import type { Filter } from '../../src/event/filter.js';
+import type { EventRecord } from '../../src/event/record.js';
+import type { PublishStatus } from '../../src/event/status.js';
+import type { HistoryOptions } from '../../src/relay/history.js';
+import type { Outlet, Peer } from '../../src/relay/peer.js';
+import type { Relay } from '../../src/relay/relay.js';
+import type { HttpEnv } from './gateway.js';
+
+/** Such a caller paces itself, by awaiting each answer and each page. */
+const SELF_PACED: Outlet = { buffered: 0, drained: async () => {}, pause() {}, resume() {}, evict() {} };
+
+/** A part of the relay itself, which no rate limit binds. */
+export function innerPeer(relay: Relay, door: string): Peer {
+  return relay.connect({ door, address: undefined }, SELF_PACED);
+}
+
+export async function withRequestPeer<Result>(
+  relay: Relay,
+  door: string,
+  context: Context<HttpEnv>,
+  work: (peer: Peer) => Promise<Result>,
+): Promise<Result> {
+  const peer = relay.connect({ door, address: context.var.address }, SELF_PACED);
+  try {
+    return await work(peer);
+  } finally {
+    peer.close();
+  }
+}
+
+export function publish(peer: Peer, event: EventRecord): Promise<PublishStatus> {
+  return new Promise((resolve, reject) => {
+    peer.publish(event, (result) => (typeof result === 'string' ? resolve(result) : reject(result)));
+  });
+}
+
+/** For a filter whose limit is small. */
+export async function collect(peer: Peer, filter: Filter, options?: HistoryOptions): Promise<EventRecord[]> {
+  const events: EventRecord[] = [];
+  for await (const page of peer.query([filter], options)) events.push(...page);
+  return events;
+}

@@ -1,0 +1,30 @@
+import type { Context } from 'hono';
+import type { ContentfulStatusCode } from 'hono/utils/http-status';
+import type { ErrorCode, RelayError } from '../../src/event/errors.js';
+import type { JsonObject } from '../../src/event/json.js';
+
+const STATUSES: Record<ErrorCode, ContentfulStatusCode> = {
+  invalid_message: 400,
+  invalid_event: 400,
+  validation_failed: 400,
+  pow_required: 403,
+  blocked: 403,
+  subscription_not_found: 404,
+  too_large: 413,
+  rate_limited: 429,
+  slow_consumer: 429,
+  internal: 500,
+};
+
+/** `/v1` clients read `message`, and ANP2 clients `detail`. */
+export function errorBody(error: string, message: string): JsonObject {
+  return { error, message, detail: message };
+}
+
+export function refuse(context: Context, { code, message, detail }: RelayError, fields: JsonObject = {}): Response {
+  if (code === 'rate_limited') context.header('Retry-After', String(Math.ceil((detail.retryAfterMs ?? 1000) / 1000)));
+  return context.json(
+    { ...errorBody(code, message), ...fields },
+    detail.reason === 'shutting_down' ? 503 : STATUSES[code],
+  );
+}
