@@ -1,0 +1,66 @@
+import { type Context, Hono } from 'hono';
+import { parseFilters } from '../../src/event/filter-json.js';
+import { isObject, type JsonObject, parseJson } from '../../src/event/json.js';
+import { parseEvent, parseProtocol } from '../../src/event/parse.js';
+import type { Peer } from '../../src/relay/peer.js';
+import type { Relay } from '../../src/relay/relay.js';
+import { invalidMessage } from '../../src/wire/messages.js';
+import { readBody } from '../shared/body.js';
+import type { Gateway, HttpEnv } from '../shared/gateway.js';
+import { publish, withRequestPeer } from '../shared/peers.js';
+import { refuse } from '../shared/refusal.js';
+import { sendChunks } from '../shared/respond.js';
+import { EventStream } from '../shared/sse.js';
+import { openApi } from './openapi.js';
+import { queryAnswer } from './paging.js';
+import { Registry } from './registry.js';
+
+const DOOR = 'http';
+
+export function httpGateway(relay: Relay, version: string): Gateway {
+  const registry = new Registry(relay);
+  const routes = new Hono<HttpEnv>();
+
+  const withBody = (context: Context<HttpEnv>, work: (body: JsonObject, peer: Peer) => Promise<Response>) =>
+    withRequestPeer(relay, DOOR, context, async (peer) => {
+      const body = parseJson(await readBody(context.env.incoming, relay.limits.maxMessageBytes));
+      if (!isObject(body)) throw invalidMessage('the body must be a JSON object');
+      return work(body, peer);
+    });
+
+  routes.post('/v1/events', (context) =>
+    withBody(context, async (body, peer) => {
+      const event = parseEvent(parseProtocol(body.protocol), 'event' in body ? body.event : body);
+      return context.json({ accepted: true, event_id: event.id, status: await publish(peer, event) });
+    }).catch((error: unknown) => refuse(context, relay.refusalFor(error), { accepted: false })),
+  );
+
+  routes.post('/v1/query', (context) =>
+    withBody(context, (body, peer) => {
+      const filters = parseFilters(body.filters, 'query', relay.limits);
+      return sendChunks(context, 'application/json', queryAnswer(peer, filters, body.page));
+    }),
+  );
+
+  routes.post('/v1/subscriptions', (context) =>
+    withBody(context, async (body, peer) => {
+      peer.admitRequest();
+      const filters = parseFilters(body.filters, 'subscription', relay.limits);
+      return context.json({ subscription_id: registry.create(body.subscription_id, filters, context.var.address) });
+    }),
+  );
+
+  routes.delete('/v1/subscriptions/:id', (context) => {
+    registry.delete(context.req.param('id'));
+    return context.json({ deleted: true });
+  });
+
+  routes.get('/v1/stream', (context) => {
+    const id = context.req.query('subscription_id');
+    if (id === undefined) throw invalidMessage('subscription_id is missing');
+    return registry.get(id).attach(new EventStream(relay, DOOR, context), context.req.header('Last-Event-ID'));
+  });
+
+  routes.get('/openapi.json', (context) => context.json(openApi(version)));
+  return { routes, close: () => registry.close() };
+}

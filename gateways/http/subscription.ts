@@ -1,0 +1,127 @@
+import { RelayError } from '../../src/event/errors.js';
+import type { Filter } from '../../src/event/filter.js';
+import type { EventRecord } from '../../src/event/record.js';
+import { formatCursor, parseCursor } from '../../src/relay/cursor.js';
+import type { Peer } from '../../src/relay/peer.js';
+import type { Relay } from '../../src/relay/relay.js';
+import { eventMessageJson } from '../../src/wire/event-message.js';
+import { innerPeer } from '../shared/peers.js';
+import type { EventStream } from '../shared/sse.js';
+
+/** Bytes of ephemeral events that may still be held, shared by every subscription. */
+export interface HoldBudget {
+  left: number;
+}
+
+const MAX_HELD_BYTES = 2 * 1024 * 1024;
+
+/** A subscription that outlives its streams. Stored events wait in the log, and ephemeral ones here. */
+export class HttpSubscription {
+  /** When it last had a stream, or was made. */
+  #usedAt: number;
+  #stream: EventStream | undefined;
+  /** The stream that takes ephemeral events itself, having caught up. */
+  #liveStream: EventStream | undefined;
+  readonly #head: number;
+  readonly #holder: Peer;
+  #held: EventRecord[] = [];
+  #heldBytes = 0;
+  #lost = 0;
+  /** In the order sent. History is newest first, so a cursor inside it cannot be resumed from the log. */
+  #sentHistory: number[] = [];
+
+  constructor(
+    private readonly relay: Relay,
+    readonly id: string,
+    private readonly filters: readonly Filter[],
+    private readonly budget: HoldBudget,
+  ) {
+    this.#usedAt = relay.now();
+    this.#head = relay.head;
+    this.#holder = innerPeer(relay, 'http');
+    this.#holder.subscribe(
+      id,
+      filters.map((filter) => ({ ...filter, limit: 0 })),
+      { accept: ({ seq }) => seq === 0, event: (event) => this.#hold(event), caughtUp() {}, failed: relay.report },
+    );
+  }
+
+  /** How long it has been without a stream. Called now and then, which is how it learns that one is still open. */
+  idleMs(): number {
+    if (this.#stream?.open) this.#usedAt = this.relay.now();
+    return this.relay.now() - this.#usedAt;
+  }
+
+  /** Takes the place of any earlier stream. Throws, before anything is sent, for a cursor that is not this store's. */
+  attach(stream: EventStream, lastEventId: string | undefined): Response {
+    const resumeAt = lastEventId ? parseCursor(lastEventId, this.relay.store.id, this.relay.head) : undefined;
+    this.#stream?.evict(new RelayError('blocked', 'another stream has taken over this subscription'));
+    this.#stream = stream;
+    this.#usedAt = this.relay.now();
+    const response = stream.start();
+    this.#feed(stream, resumeAt).catch((error: unknown) => stream.evict(this.relay.refusalFor(error)));
+    return response;
+  }
+
+  close(): void {
+    this.#holder.close();
+    this.#takeHeld();
+    this.#stream?.evict(new RelayError('subscription_not_found', 'the subscription was deleted'));
+  }
+
+  async #feed(stream: EventStream, resumeAt: number | undefined): Promise<void> {
+    const send = (event: EventRecord): void => {
+      const cursor = this.relay.cursorOf(event);
+      stream.send(eventMessageJson(this.id, event, cursor), 'event', cursor);
+    };
+    const received = resumeAt === undefined ? 0 : this.#sentHistory.indexOf(resumeAt) + 1;
+    const pastHistory = resumeAt !== undefined && received === 0;
+    if (!pastHistory) await this.#sendHistory(stream, received, send);
+    if (!stream.open) return;
+    const held = this.#takeHeld();
+    const caughtUp = (): void => {
+      const lost = `${this.#lost} ephemeral events came while no stream was open, and could not be kept`;
+      if (this.#lost > 0) stream.sendError(new RelayError('slow_consumer', lost));
+      this.#lost = 0;
+      for (const event of held.splice(0)) if (!event.isExpired(this.relay.now())) send(event);
+    };
+    const after = formatCursor(this.relay.store.id, pastHistory ? resumeAt : this.#head);
+    stream.peer.subscribe(
+      this.id,
+      this.filters,
+      { event: send, caughtUp, failed: (error) => stream.evict(error) },
+      after,
+    );
+    this.#liveStream = stream;
+  }
+
+  async #sendHistory(stream: EventStream, received: number, send: (event: EventRecord) => void): Promise<void> {
+    const sent = this.#sentHistory.slice(0, received);
+    const skipped = new Set(sent);
+    this.#sentHistory = sent;
+    for await (const page of stream.peer.query(this.filters, { accept: ({ seq }) => seq <= this.#head })) {
+      for (const event of page.filter(({ seq }) => !skipped.has(seq))) {
+        sent.push(event.seq);
+        send(event);
+      }
+    }
+  }
+
+  #hold(event: EventRecord): void {
+    if (this.#liveStream?.open) return;
+    const { length } = event.bytes;
+    if (this.#heldBytes + length > MAX_HELD_BYTES || length > this.budget.left) {
+      this.#lost++;
+      return;
+    }
+    this.#held.push(event);
+    this.#heldBytes += length;
+    this.budget.left -= length;
+  }
+
+  #takeHeld(): EventRecord[] {
+    this.budget.left += this.#heldBytes;
+    this.#heldBytes = 0;
+    return this.#held.splice(0);
+  }
+}
