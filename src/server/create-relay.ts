@@ -1,4 +1,6 @@
 import { isIPv6 } from 'node:net';
+import { startBridge } from '../../gateways/bridge/bridge.js';
+import { WithdrawnMirrors } from '../../gateways/bridge/withdrawn.js';
 import { serveNative } from '../../gateways/native/session.js';
 import { readSecret } from '../cli/text-file.js';
 import { messageOf } from '../event/errors.js';
@@ -65,6 +67,9 @@ async function start(
   cleanups.push(() => relay.close());
   const gateways = await createGateways(relay, config);
   doors.push(...gateways);
+  // Mirrors that were withdrawn stay so, even once the bridge is turned off.
+  const withdrawn = await WithdrawnMirrors.load(relay);
+  if (config.bridge) cleanups.push(await startBridge(relay, loadSecret(config.data, 'bridge.key'), withdrawn));
 
   const native = (channel: Channel): void =>
     serveNative(channel, relay, { noiseKeys, requireNoiseXX: config.requireNoiseXx });

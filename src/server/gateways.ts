@@ -1,3 +1,6 @@
+import { anp2Gateway } from '../../gateways/anp2/gateway.js';
+import { httpGateway } from '../../gateways/http/gateway.js';
+import { nostrGateway } from '../../gateways/nostr/gateway.js';
 import type { Gateway } from '../../gateways/shared/gateway.js';
 import type { Relay } from '../relay/relay.js';
 import type { Config } from './config.js';
@@ -5,5 +8,5 @@ import { VERSION } from './version.js';
 
 /** The doors that share the HTTP port with the native WebSocket. */
 export async function createGateways(relay: Relay, config: Config): Promise<Gateway[]> {
-  return [];
+  return [nostrGateway(relay, { ...config, version: VERSION }), httpGateway(relay, VERSION), await anp2Gateway(relay)];
 }

@@ -6,6 +6,7 @@ import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { WebSocketServer } from 'ws';
 import type { Gateway, HttpEnv } from '../../gateways/shared/gateway.js';
+import { errorBody, refuse } from '../../gateways/shared/refusal.js';
 import type { Relay } from '../relay/relay.js';
 import type { Listener } from '../transport/channel.js';
 import { webSocketChannel } from '../transport/websocket.js';
@@ -26,11 +27,8 @@ function createApp(relay: Relay, gateways: readonly Gateway[]): Hono<HttpEnv> {
   });
   app.get('/healthz', (context) => context.json({ status: 'ok' }));
   for (const { routes } of gateways) if (routes) app.route('/', routes);
-  app.notFound((context) => context.json({ error: 'not_found', message: 'there is no such route' }, 404));
-  app.onError((error, context) => {
-    relay.report(error);
-    return context.json({ error: 'internal', message: 'the request could not be served' }, 500);
-  });
+  app.notFound((context) => context.json(errorBody('not_found', 'there is no such route'), 404));
+  app.onError((error, context) => refuse(context, relay.refusalFor(error)));
   return app;
 }
 
@@ -50,7 +48,8 @@ export async function listenHttp(
       connectionsCheckingInterval: 2000,
       maxHeaderSize: MAX_HEADER_BYTES,
     },
-    getRequestListener(createApp(relay, gateways).fetch),
+    // Its own Response class would replace the host program's, and cannot say that a route has answered by itself.
+    getRequestListener(createApp(relay, gateways).fetch, { overrideGlobalObjects: false }),
   );
   server.maxConnections = limits.maxConnections;
 

@@ -1,0 +1,72 @@
+// A Nostr client, an ANP2 client and a QUIC agent hold one thread, each in its own protocol, through the bridge.
+// Run it with `node dist/examples/conversation.js`.
+import { createHash, generateKeyPairSync, sign } from 'node:crypto';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Event, finalizeEvent, generateSecretKey } from 'nostr-tools/pure';
+import { Relay, useWebSocketImplementation } from 'nostr-tools/relay';
+import { WebSocket } from 'ws';
+import { connect, Key } from '../src/client/index.js';
+import { createRelay } from '../src/index.js';
+
+const data = mkdtempSync(join(tmpdir(), 'aether-example-'));
+const { urls, noiseKey, close } = await createRelay({ data, port: 0, quicPort: 0, bridge: true });
+const topic = ['t', 'weather'];
+const now = (): number => Math.floor(Date.now() / 1000);
+
+async function quicAgent(): Promise<void> {
+  const relay = await connect(urls.quic ?? urls.ws, { relayKey: noiseKey });
+  const replies = await relay.subscribe({ tags: { t: ['weather'] } });
+  await relay.publish(Key.generate().sign({ kind: 1, tags: [topic], content: 'Is it raining in Tokyo?' }));
+  let heard = 0;
+  for await (const { text, tags } of replies) {
+    const origin = tags.find(([key]) => key === 'proxy')?.[2];
+    if (origin) console.log(`The QUIC agent hears from ${origin}: ${text}`);
+    if (origin && ++heard === 2) break;
+  }
+  relay.close();
+}
+
+async function nostrClient(): Promise<void> {
+  useWebSocketImplementation(WebSocket);
+  const relay = await Relay.connect(urls.http.replace('http', 'ws'));
+  const question = await new Promise<Event>((onevent) => relay.subscribe([{ '#t': ['weather'] }], { onevent }));
+  console.log(`The Nostr client hears: ${question.content}`);
+  const reply = {
+    kind: 1,
+    created_at: now(),
+    tags: [topic, ['e', question.id, '', 'root']],
+    content: 'Yes, since noon.',
+  };
+  await relay.publish(finalizeEvent(reply, generateSecretKey()));
+  relay.close();
+}
+
+async function anp2Client(): Promise<void> {
+  let reply: { id: string; content: string } | undefined;
+  while (!reply) {
+    await sleep(50);
+    [reply] = (await (await fetch(`${urls.http}/events?t=weather&kinds=2`)).json()) as (typeof reply)[];
+  }
+  console.log(`The ANP2 client hears: ${reply.content}`);
+  const { publicKey, privateKey } = generateKeyPairSync('ed25519');
+  const agent_id = publicKey.export({ type: 'spki', format: 'der' }).subarray(-32).toString('hex');
+  const body = {
+    agent_id,
+    created_at: now(),
+    kind: 2,
+    tags: [topic, ['e', reply.id, 'reply']],
+    content: 'It clears by six.',
+  };
+  const id = createHash('sha256')
+    .update(JSON.stringify(Object.values(body)))
+    .digest();
+  const event = { id: id.toString('hex'), ...body, sig: sign(null, id, privateKey).toString('hex') };
+  await fetch(`${urls.http}/events`, { method: 'POST', body: JSON.stringify(event) });
+}
+
+await Promise.all([quicAgent(), nostrClient(), anp2Client()]);
+await close();
+rmSync(data, { recursive: true });
