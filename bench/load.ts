@@ -6,6 +6,7 @@ import { createSigner, type Signer, signEvent } from '../src/event/sign.js';
 import { secondsToNs } from '../src/event/time.js';
 
 export const CONNECTIONS = 4;
+export const IN_FLIGHT = 256;
 const AUTHORS = 200;
 const CONTENT_BYTES = 256;
 const TOPICS = 20;

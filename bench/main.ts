@@ -6,7 +6,7 @@ import { withRelay } from './relay-process.js';
 import { EPHEMERAL_KIND, SCENARIOS, STORED_KIND } from './scenarios.js';
 
 const { values } = parseArgs({
-  options: { events: { type: 'string', default: '50000' }, only: { type: 'string', default: '' } },
+  options: { events: { type: 'string', default: '40000' }, only: { type: 'string', default: '' } },
 });
 const count = Number(values.events);
 if (!Number.isInteger(count) || count < 100) throw new Error('--events must be a whole number from 100 up');

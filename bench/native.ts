@@ -1,8 +1,6 @@
 import { connect, type EventRecord, type Format } from '../src/client/index.js';
-import { CONNECTIONS, ingestRate, type Publish } from './load.js';
+import { CONNECTIONS, IN_FLIGHT, ingestRate, type Publish } from './load.js';
 import type { Addresses } from './relay-process.js';
-
-const IN_FLIGHT = 256;
 
 export async function quicIngest(relay: Addresses, events: EventRecord[], format: Format): Promise<number> {
   const opening = Array.from({ length: CONNECTIONS }, () => connect(relay.quic, { relayKey: relay.key, format }));

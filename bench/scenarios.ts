@@ -1,5 +1,6 @@
 import type { EventRecord } from '../src/event/record.js';
 import type { Protocol } from '../src/event/rules.js';
+import { httpIngest, nostrIngest } from './gateways.js';
 import { quicIngest } from './native.js';
 import type { Addresses } from './relay-process.js';
 
@@ -22,4 +23,17 @@ export const SCENARIOS: readonly Scenario[] = [
       { name: `QUIC, ${format}, stored`, protocol: 'aether', kind: STORED_KIND, run },
     ];
   }),
+  { name: 'Nostr, stored', protocol: 'nostr', kind: STORED_KIND, run: nostrIngest },
+  {
+    name: 'HTTP, stored',
+    protocol: 'aether',
+    kind: STORED_KIND,
+    run: ({ http }, events) => httpIngest(`${http}/v1/events`, events),
+  },
+  {
+    name: 'ANP2, stored',
+    protocol: 'anp2',
+    kind: STORED_KIND,
+    run: ({ http }, events) => httpIngest(`${http}/events`, events),
+  },
 ];
