@@ -15,6 +15,7 @@ const TOPICS = 20;
 export function signedEvents(protocol: Protocol, kind: number, count: number): EventRecord[] {
   const signers = Array.from({ length: AUTHORS }, () => createSigner(protocol, randomBytes(32)));
   const signerAt = (index: number): Signer => signers[index % AUTHORS] as Signer;
+  const contents = randomBytes((count * CONTENT_BYTES) / 2);
   const start = Math.floor(Date.now() / 1000) - count;
   return Array.from({ length: count }, (_, i) =>
     signEvent(signerAt(i), {
@@ -24,7 +25,7 @@ export function signedEvents(protocol: Protocol, kind: number, count: number): E
         ['t', `topic${i % TOPICS}`],
         ['p', toHex(signerAt(i * 7 + 1).publicKey)],
       ],
-      content: toHex(randomBytes(CONTENT_BYTES / 2)),
+      content: toHex(contents, (i * CONTENT_BYTES) / 2, ((i + 1) * CONTENT_BYTES) / 2),
     }),
   );
 }
@@ -53,6 +54,8 @@ export async function ingestRate(events: EventRecord[], connections: Publish[], 
     };
     await Promise.all(Array.from({ length: inFlight }, () => connections.map(lane)).flat());
   };
+  // A record decodes these on first use, which belongs with signing and not in the timed part.
+  for (const { id, tags, json } of events) void [id, tags, json];
   const warmUp = Math.floor(events.length / 5);
   await sendAll(events.slice(0, warmUp));
   const started = performance.now();

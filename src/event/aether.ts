@@ -1,4 +1,4 @@
-import { concat, readUint, writeUint, writeUint64 } from './bytes.js';
+import { readUint, writeUint, writeUint64 } from './bytes.js';
 import { quoted } from './errors.js';
 import { checkTags, checkUnicode, hexField, integerField, invalidEvent, stringField } from './fields.js';
 import { isObject, type JsonObject } from './json.js';
@@ -109,11 +109,12 @@ export const aether: ProtocolRules = {
   },
 
   computeId(event: EventRecord): Uint8Array {
-    const header = allocate(HASHED_HEADER_BYTES);
-    header.set(event.pubkeyBytes);
-    writeUint64(header, 32, event.createdAt);
-    writeUint(header, 40, 2, event.kind);
-    return blake3(concat([header, event.packedTags, event.packedContent]));
+    const hashed = allocate(HASHED_HEADER_BYTES + event.size);
+    hashed.set(event.pubkeyBytes);
+    writeUint64(hashed, 32, event.createdAt);
+    writeUint(hashed, 40, 2, event.kind);
+    hashed.set(event.packedBody, HASHED_HEADER_BYTES);
+    return blake3(hashed);
   },
 
   fromJson(json: JsonObject): EventFields {

@@ -1,10 +1,12 @@
 import { allocate } from './platform.js';
 
-const HEX = /^[0-9a-f]*$/;
+const NOT_HEX = /[^0-9a-f]/;
 
 /** Whether `value` is lowercase hex, of exactly `byteLength` bytes if that is given. */
 export function isHex(value: unknown, byteLength?: number): value is string {
-  return typeof value === 'string' && (byteLength === undefined || value.length === byteLength * 2) && HEX.test(value);
+  return (
+    typeof value === 'string' && (byteLength === undefined || value.length === byteLength * 2) && !NOT_HEX.test(value)
+  );
 }
 
 export function concat(parts: readonly Uint8Array[]): Uint8Array {

@@ -132,6 +132,11 @@ export class EventRecord {
     return this.bytes.subarray(this.#contentAt);
   }
 
+  /** The two together. */
+  get packedBody(): Uint8Array {
+    return this.bytes.subarray(HEADER_BYTES);
+  }
+
   get #contentAt(): number {
     return HEADER_BYTES + readUint(this.bytes, TAGS_LENGTH_AT, 4);
   }

@@ -8,10 +8,10 @@ export interface Verification {
   verified(valid: boolean | undefined): void;
 }
 
-/** About 1.5 ms of work: long enough to pay for the hop, short enough not to hold others up. */
-const BATCH_SIZE = 32;
+/** About 3 ms of work: long enough to pay for the hop, short enough not to hold others up. */
+const BATCH_SIZE = 64;
 /** Enough that a worker does not run dry while the event loop is busy. */
-const BATCHES_PER_WORKER = 4;
+const BATCHES_PER_WORKER = 3;
 /** How many lone events the event loop checks itself in one turn; each takes less time than a hop would. */
 const IN_PLACE_PER_TURN = 4;
 
