@@ -1,7 +1,7 @@
 import { Hono } from 'hono';
 import type { Relay } from '../../src/relay/relay.js';
 import type { Channel } from '../../src/transport/channel.js';
-import type { Gateway, HttpEnv } from '../shared/gateway.js';
+import type { Gateway, HttpEnv } from '../common/gateway.js';
 import { contentRefusal } from './content.js';
 import { anp2Routes } from './routes.js';
 import { DOOR, serveSubscribe } from './socket.js';

@@ -3,8 +3,8 @@ import type { Context } from 'hono';
 import { RelayError } from '../../src/event/errors.js';
 import { decodeUtf8, encodeUtf8 } from '../../src/event/platform.js';
 import type { EventRecord } from '../../src/event/record.js';
-import type { HttpEnv } from '../shared/gateway.js';
-import { jsonList, sendChunks } from '../shared/respond.js';
+import type { HttpEnv } from '../common/gateway.js';
+import { jsonList, sendChunks } from '../common/respond.js';
 import { CBOR_TYPE, encodeCbor } from './cbor.js';
 
 const MAX_GATHERED_BYTES = 32 * 1024 * 1024;

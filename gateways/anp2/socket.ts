@@ -8,7 +8,7 @@ import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { Channel } from '../../src/transport/channel.js';
 import { invalidMessage } from '../../src/wire/messages.js';
-import { serveSocket } from '../shared/socket-peer.js';
+import { serveSocket } from '../common/socket-peer.js';
 import { decodeCbor, encodeCbor } from './cbor.js';
 import { parseAnp2Filter, parseLens } from './filter.js';
 import { plainEvent } from './render.js';

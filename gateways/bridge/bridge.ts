@@ -8,7 +8,7 @@ import { PROTOCOLS } from '../../src/event/rules.js';
 import { type Signer, signEvent } from '../../src/event/sign.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
-import { collect, innerPeer, publish } from '../shared/peers.js';
+import { collect, innerPeer, publish } from '../common/peers.js';
 import { Mirrors } from './mirrors.js';
 import { ANP2_REPLY_KIND, NOTE_KIND, PROFILE_KIND, targetsOf, timeIn, translate } from './translate.js';
 import type { WithdrawnMirrors } from './withdrawn.js';

@@ -6,7 +6,7 @@ import { isProtocol, type Protocol } from '../../src/event/rules.js';
 import { createSigner, type Signer } from '../../src/event/sign.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
-import { collect } from '../shared/peers.js';
+import { collect } from '../common/peers.js';
 
 type Author = Pick<EventRecord, 'protocol' | 'pubkey'>;
 

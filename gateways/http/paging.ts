@@ -3,7 +3,7 @@ import type { EventRecord } from '../../src/event/record.js';
 import type { Peer } from '../../src/relay/peer.js';
 import { comesAfter, type Position } from '../../src/relay/store.js';
 import { invalidMessage } from '../../src/wire/messages.js';
-import { jsonList } from '../shared/respond.js';
+import { jsonList } from '../common/respond.js';
 
 // A page token holds a part for each filter: where its last page ended, or that it has no more.
 const FINISHED = '-';

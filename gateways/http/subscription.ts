@@ -5,8 +5,8 @@ import { formatCursor, parseCursor } from '../../src/relay/cursor.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { eventMessageJson } from '../../src/wire/event-message.js';
-import { innerPeer } from '../shared/peers.js';
-import type { EventStream } from '../shared/sse.js';
+import { innerPeer } from '../common/peers.js';
+import type { EventStream } from '../common/sse.js';
 
 /** Bytes of ephemeral events that may still be held, shared by every subscription. */
 export interface HoldBudget {

@@ -3,7 +3,7 @@ import { isIPv6 } from 'node:net';
 import { Hono } from 'hono';
 import { rulesOf } from '../../src/event/record.js';
 import type { Relay } from '../../src/relay/relay.js';
-import type { Gateway, HttpEnv } from '../shared/gateway.js';
+import type { Gateway, HttpEnv } from '../common/gateway.js';
 import { serveNostr } from './session.js';
 
 export interface NostrOptions {

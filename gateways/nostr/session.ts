@@ -12,7 +12,7 @@ import type { Relay } from '../../src/relay/relay.js';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Channel } from '../../src/transport/channel.js';
 import { invalidMessage } from '../../src/wire/messages.js';
-import { serveSocket } from '../shared/socket-peer.js';
+import { serveSocket } from '../common/socket-peer.js';
 import { checkAuth } from './auth.js';
 import { parseNostrFilter } from './filter.js';
 

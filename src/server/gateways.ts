@@ -1,7 +1,7 @@
 import { anp2Gateway } from '../../gateways/anp2/gateway.js';
+import type { Gateway } from '../../gateways/common/gateway.js';
 import { httpGateway } from '../../gateways/http/gateway.js';
 import { nostrGateway } from '../../gateways/nostr/gateway.js';
-import type { Gateway } from '../../gateways/shared/gateway.js';
 import type { Relay } from '../relay/relay.js';
 import type { Config } from './config.js';
 import { VERSION } from './version.js';

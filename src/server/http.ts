@@ -1,12 +1,12 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { WebSocketServer } from 'ws';
-import type { Gateway, HttpEnv } from '../../gateways/shared/gateway.js';
-import { errorBody, refuse } from '../../gateways/shared/refusal.js';
+import type { Gateway, HttpEnv } from '../../gateways/common/gateway.js';
+import { errorBody, refuse } from '../../gateways/common/refusal.js';
 import type { Relay } from '../relay/relay.js';
 import type { Listener } from '../transport/channel.js';
 import { webSocketChannel } from '../transport/websocket.js';
@@ -17,6 +17,19 @@ const KEEP_ALIVE_MS = 65_000;
 /** Room for a query string with a thousand authors. */
 const MAX_HEADER_BYTES = 80 * 1024;
 const CLOSE_GRACE_MS = 2000;
+
+/** Some clients, such as Java's, offer `Upgrade: h2c` with ordinary requests, and Node would take each for a WebSocket. */
+class WebSocketOnlyRequest extends IncomingMessage {
+  declare private offersUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
+  }
+
+  set upgrade(offered: boolean) {
+    this.offersUpgrade = offered;
+  }
+}
 
 function createApp(relay: Relay, gateways: readonly Gateway[]): Hono<HttpEnv> {
   const app = new Hono<HttpEnv>();
@@ -42,6 +55,7 @@ export async function listenHttp(
   const { limits } = relay;
   const server = createServer(
     {
+      IncomingMessage: WebSocketOnlyRequest,
       headersTimeout: limits.handshakeTimeoutMs,
       requestTimeout: REQUEST_TIMEOUT_MS,
       keepAliveTimeout: KEEP_ALIVE_MS,
