@@ -1,4 +1,6 @@
 import { RelayError } from '../event/errors.js';
+import { parseJson } from '../event/json.js';
+import { parseEvent } from '../event/parse.js';
 import type { EventRecord } from '../event/record.js';
 
 /** Who is at the other end of a connection. */
@@ -26,6 +28,18 @@ export function isProtected(event: EventRecord): boolean {
   return event.protocol === 'nostr' && event.tags.some((tag) => tag[0] === '-');
 }
 
+const NOSTR_REPOST_KINDS: ReadonlySet<number> = new Set([6, 16]);
+
+/** NIP-70: a repost may name a protected event, but not carry a copy of it. */
+function embedsProtected(event: EventRecord): boolean {
+  if (!NOSTR_REPOST_KINDS.has(event.kind)) return false;
+  try {
+    return isProtected(parseEvent('nostr', parseJson(event.content)));
+  } catch {
+    return false;
+  }
+}
+
 /** What Nostr asks of a relay whichever door an event comes or leaves by. */
 export const nostrPrivacy: Policy = {
   refusal(event, { pubkeys }) {
@@ -33,6 +47,7 @@ export const nostrPrivacy: Policy = {
     if (event.kind === NOSTR_AUTH_KIND) {
       return new RelayError('validation_failed', `kind ${NOSTR_AUTH_KIND} is for AUTH and is never published`);
     }
+    if (embedsProtected(event)) return new RelayError('blocked', 'a repost may not embed a protected event');
     if (!isProtected(event) || pubkeys.has(event.pubkey)) return undefined;
     const reason = pubkeys.size === 0 ? 'auth_required' : 'restricted';
     return new RelayError('blocked', 'a protected event may only be published by its authenticated author', { reason });

@@ -143,6 +143,14 @@ test('a deleted event is refused when it comes later', async () => {
   expect(await client.publish(note)).toEqual([false, 'blocked: its author has deleted this event']);
 });
 
+test('a repost may embed any event but a protected one', async () => {
+  const { client } = await setUp();
+  const contents = ['', JSON.stringify(plain(ada.sign())), JSON.stringify(plain(ada.sign({ tags: [['-']] })))];
+  const accepted: boolean[] = [];
+  for (const content of contents) accepted.push((await client.publish(bob.sign({ kind: 6, content })))[0]);
+  expect(accepted).toEqual([true, true, false]);
+});
+
 test('AUTH checks kind, time, challenge, URL and signature', async () => {
   const url = 'wss://relay.example/nostr';
   const { client } = await setUp({ publicUrl: [url] });
