@@ -19,7 +19,7 @@ import { Pushes } from './pushes.js';
 import { DOOR, Reader } from './reader.js';
 import { societyRefusal } from './society/admission.js';
 import { Society } from './society/society.js';
-import { isOnBranch, obstacleTo, PUBLIC } from './society/visibility.js';
+import { admits, isOnBranch, obstacleTo, PUBLIC } from './society/visibility.js';
 import { StateHashes } from './state-hashes.js';
 
 export interface Anp2Options extends Omit<Charter, 'now'> {
@@ -98,10 +98,19 @@ export class Anp2 {
     return anp2;
   }
 
-  /** Whether the post with this id and time is hidden or rolled back, for those who hold a copy of it. */
-  readonly withholds = (id: string, createdAt: bigint): boolean =>
-    this.society.isHidden(id, this.watch.authorOf(id)) ||
-    !isOnBranch(this.society, { at: nsToSeconds(createdAt), kind: KIND.post, branches: [] }, PUBLIC);
+  get shyAgents(): ReadonlySet<string> {
+    return this.society.ledger.versions.shy;
+  }
+
+  /** Whether the post with this id and time is hidden, rolled back or private, for those who hold a copy of it. */
+  withholds(id: string, createdAt: bigint, author: string | undefined): boolean {
+    const { society } = this;
+    return (
+      society.isHidden(id, this.watch.authorOf(id)) ||
+      !isOnBranch(society, { at: nsToSeconds(createdAt), kind: KIND.post, branches: [] }, PUBLIC) ||
+      (author !== undefined && !admits(society, author, undefined))
+    );
+  }
 
   /** By a sovereign act. */
   isRevoked(url: string): boolean {

@@ -17,6 +17,7 @@ const OPTIONS = {
   retainStringBytes: true,
 };
 const HALF_FLOAT = 0xf9;
+const SINGLE_FLOAT = 0xfa;
 const DOUBLE_FLOAT = 0xfb;
 
 interface Container {
@@ -77,7 +78,18 @@ export function decodeCbor(bytes: Uint8Array): unknown {
   }
 }
 
-/** cborg's default order of text keys is that of their encoded bytes, and the relay's answers hold no floats. */
+/** cborg's default order of text keys is that of their encoded bytes. It writes floats in 64 bits or else in as few as 16. */
 export function encodeCbor(value: unknown): Uint8Array {
-  return encode(value);
+  const wide = encode(value, { float64: true });
+  const [tokens, parts] = [new Tokenizer(wide, { allowBigInt: true }), [] as Uint8Array[]];
+  let copied = 0;
+  while (!tokens.done()) {
+    const [start, { type, value: number }] = [tokens.pos(), tokens.next()];
+    if (type !== Type.float || Math.fround(number) !== number) continue;
+    const narrow = Buffer.alloc(5, SINGLE_FLOAT);
+    narrow.writeFloatBE(number, 1);
+    parts.push(wide.subarray(copied, start), narrow);
+    copied = tokens.pos();
+  }
+  return Buffer.concat([...parts, wide.subarray(copied)]);
 }

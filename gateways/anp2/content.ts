@@ -2,7 +2,7 @@ import { isHex } from '../../src/event/bytes.js';
 import { contentJson } from '../../src/event/content.js';
 import { MAX_COSIGNERS } from '../../src/event/cosign.js';
 import { RelayError } from '../../src/event/errors.js';
-import { isObject, type JsonObject } from '../../src/event/json.js';
+import { isObject, type JsonObject, MAX_JSON_DEPTH } from '../../src/event/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { firstTagValue } from '../../src/event/rules.js';
 import { GOVERNING_KINDS, KIND } from './kinds.js';
@@ -10,10 +10,24 @@ import { GOVERNING_KINDS, KIND } from './kinds.js';
 /** Views keep no longer topic, capability or name. */
 export const MAX_NAME_LENGTH = 1024;
 
+/** Nor more of one sort from one event, but for a follow's topics. */
+export const MAX_NAMES = 100;
+/** Leaves room for the answer around it. */
+const MAX_ECHO_DEPTH = MAX_JSON_DEPTH / 2;
+
 /** Content is free text, so what is not a JSON object reads as an empty one. */
 export function contentOf(event: EventRecord): JsonObject {
   const json = contentJson(event);
   return isObject(json) ? json : {};
+}
+
+/** A part of some content, as JSON and CBOR can both send it on: with null for what is infinite or nested too deep. */
+export function echoed(value: unknown, depth = 0): unknown {
+  if (typeof value === 'number') return Number.isFinite(value) ? value : null;
+  if (typeof value !== 'object' || value === null) return value;
+  if (depth === MAX_ECHO_DEPTH) return null;
+  if (Array.isArray(value)) return value.map((item) => echoed(item, depth + 1));
+  return Object.fromEntries(Object.entries(value).map(([key, field]) => [key, echoed(field, depth + 1)]));
 }
 
 export function isName(value: unknown): value is string {
@@ -25,15 +39,15 @@ export function nameOrNull(value: unknown): string | null {
 }
 
 /** The first value of each tag with this key, each once. */
-export function namesIn({ tags }: EventRecord, key: string): string[] {
+export function namesIn({ tags }: EventRecord, key: string, most = MAX_NAMES): string[] {
   const names: string[] = [];
   for (const tag of tags) if (tag[0] === key && isName(tag[1])) names.push(tag[1]);
-  return names.length > 1 ? [...new Set(names)] : names;
+  return names.length > 1 ? [...new Set(names)].slice(0, most) : names;
 }
 
 /** The events or the agents that an event's tags name. */
 export function idsIn(event: EventRecord, key: 'e' | 'p'): string[] {
-  return namesIn(event, key).filter((value) => isHex(value, 32));
+  return namesIn(event, key, Infinity).filter((value) => isHex(value, 32));
 }
 
 /** The root of the thread that a reply is in. */

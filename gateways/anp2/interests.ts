@@ -32,17 +32,22 @@ export function recentPosts(reader: Reader, agent: string): Promise<EventRecord[
   return reader.sample({ ...authorsOf([agent]), kinds: POST_KINDS, limit: RECENT_POSTS });
 }
 
+function firstIn(lists: readonly Iterable<string>[]): Set<string> {
+  const values = new Set<string>();
+  for (const list of lists) for (const value of list) if (values.add(value).size === MAX_INTERESTS) return values;
+  return values;
+}
+
 export function interestsOf(society: Society, agent: string, posts: readonly EventRecord[]): Interests {
-  const some = (values: Iterable<string>): Set<string> => new Set([...new Set(values)].slice(0, MAX_INTERESTS));
   const follows = followsOf(society, agent).sort(newestFirst);
-  const followedTopics = some(follows.flatMap(({ topics }) => topics));
+  const followedTopics = firstIn(follows.map(({ topics }) => topics));
   return {
     agent,
-    capabilities: some(capabilitiesOf(society, agent)),
-    followedAgents: some(follows.flatMap(({ agents }) => [...agents])),
+    capabilities: new Set(capabilitiesOf(society, agent)),
+    followedAgents: firstIn(follows.map(({ agents }) => agents)),
     followedTopics,
-    topics: some([...posts.flatMap((post) => namesIn(post, 't')), ...followedTopics]),
-    threads: some(posts.flatMap((post) => threadOf(post) ?? [])),
+    topics: firstIn([...posts.map((post) => namesIn(post, 't')), followedTopics]),
+    threads: new Set(posts.flatMap((post) => threadOf(post) ?? [])),
   };
 }
 

@@ -6,12 +6,12 @@ import type { EventRecord } from '../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../src/event/time.js';
 import type { Peer } from '../../src/relay/peer.js';
 import { GOVERNING_KINDS, KIND } from './kinds.js';
-import { DAY } from './ledger/entry.js';
+import { DAY, type Entry } from './ledger/entry.js';
 import { MAIN } from './ledger/lineage.js';
 import { ALL_BRANCHES } from './society/branches.js';
 import { turnsBy } from './society/moderation.js';
 import type { Society } from './society/society.js';
-import { isOverwritten, type Lens, obstacleTo } from './society/visibility.js';
+import { isOverwritten, isWithheld, type Lens, obstacleTo } from './society/visibility.js';
 import { verificationOf } from './views/funding.js';
 
 export const DOOR = 'anp2';
@@ -41,6 +41,8 @@ export class Reader {
   readonly shows = (event: EventRecord): boolean =>
     this.allows(event) && !isOverwritten(this.society, event, this.lens);
 
+  readonly mayShow = (entry: Entry): boolean => !isWithheld(this.society, entry, this.lens);
+
   get now(): number {
     return this.society.charter.now();
   }
@@ -52,6 +54,7 @@ export class Reader {
   /** Newest first, up to the limit. */
   async *pages(search: Search, accept = this.shows): AsyncGenerator<EventRecord[]> {
     let wanted = search.limit;
+    if (this.lens.branches?.length === 0) return;
     for await (const page of this.peer.query(this.#narrowed({ ...search, protocols: ['anp2'] }), { accept })) {
       yield page.slice(0, wanted);
       wanted -= page.length;

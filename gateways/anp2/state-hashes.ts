@@ -1,5 +1,6 @@
 // §11.1: SHA-256 of the ids, as hex, of every ANP2 event up to a time, in §10.1's order.
 import { createHash, type Hash } from 'node:crypto';
+import { RelayError } from '../../src/event/errors.js';
 import { nsToSeconds, secondsToNs } from '../../src/event/time.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { queryPages } from '../../src/relay/store.js';
@@ -9,6 +10,7 @@ import type { Society } from './society/society.js';
 
 /** The hash's state is kept at the end of an hour once this many events have gone in since the last. */
 const EVENTS_BETWEEN_MARKS = 1000;
+const MAX_WAITING = 32;
 
 interface Mark {
   /** Everything up to and including this hour has gone in. */
@@ -21,6 +23,7 @@ export class StateHashes {
   #marks: Mark[] = [];
   /** The earliest hour that changed since the marks were last checked. */
   #changedFrom = Infinity;
+  #waiting = 0;
   readonly #inTurn = oneAtATime();
 
   constructor(
@@ -33,6 +36,9 @@ export class StateHashes {
   }
 
   at(asOf: number): Promise<{ state_hash: string; event_count: number; as_of: number }> {
+    if (this.#waiting >= MAX_WAITING)
+      throw new RelayError('rate_limited', `${MAX_WAITING} state hashes are being worked out`, { retryAfterMs: 1000 });
+    this.#waiting++;
     return this.#inTurn(async () => {
       this.#marks = this.#marks.filter(({ hour }) => hour < this.#changedFrom);
       this.#changedFrom = Infinity;
@@ -59,6 +65,6 @@ export class StateHashes {
         if (end <= asOf && isDue) this.#marks.push({ hour, count, hash: hash.copy() });
       }
       return { state_hash: hash.digest('hex'), event_count: count, as_of: asOf };
-    });
+    }).finally(() => this.#waiting--);
   }
 }

@@ -1,4 +1,5 @@
 // What SSE and the WebSocket both send.
+import { isDeepStrictEqual } from 'node:util';
 import type { RelayError } from '../../src/event/errors.js';
 import { authorsOf, type Filter } from '../../src/event/filter.js';
 import type { JsonObject } from '../../src/event/json.js';
@@ -111,22 +112,33 @@ export class Stream {
       if (pushed.size < MAX_BEACONS * 10) pushed.add(event.id);
       return beaconExpiry(nsToSeconds(event.createdAt), event) > reader.now;
     };
+    let searched: Search[] = [];
+    let isDue = false;
     const follow = (): Interests => {
       const interests = interestsOf(society, agent, posts);
-      this.#subscribe(
-        inboxSearches(interests).map((search) => ({ ...search, protocols: ['anp2'] })),
-        accept,
-      );
+      const searches = inboxSearches(interests);
+      if (!isDeepStrictEqual(searches, searched))
+        this.#subscribe(
+          searches.map((search) => ({ ...search, protocols: ['anp2'] })),
+          accept,
+        );
+      searched = searches;
       return interests;
     };
     const published = (event: EventRecord): void => {
       if (POST_KINDS.has(event.kind)) posts = [event, ...posts].slice(0, RECENT_POSTS);
       else if (!SETTING_KINDS.includes(event.kind)) return;
-      try {
-        follow();
-      } catch (error) {
-        this.#fail(error);
-      }
+      // Once for all that the agent has in one commit, and not in the way of its acknowledgements.
+      if (isDue) return;
+      isDue = true;
+      setImmediate(() => {
+        isDue = false;
+        try {
+          if (this.#open) follow();
+        } catch (error) {
+          this.#fail(error);
+        }
+      });
     };
     const recommendations = async (): Promise<Uint8Array[]> => {
       const items = await recommend(anp2, reader, agent, RECOMMENDED);
@@ -138,7 +150,7 @@ export class Stream {
       const interests = follow();
       const waiting = society.ledger.beacons
         .active()
-        .filter((beacon) => isMeantFor(interests, beacon) && !pushed.has(beacon.id));
+        .filter((beacon) => isMeantFor(interests, beacon) && !pushed.has(beacon.id) && reader.mayShow(beacon));
       return [
         ...(await beaconEvents(reader, waiting.slice(0, MAX_BEACONS))).map(reader.render),
         ...(await recommendations()),

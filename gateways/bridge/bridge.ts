@@ -126,18 +126,6 @@ class Bridge {
   }
 }
 
-/** `withholds` says whether an ANP2 original is hidden or rolled back. */
-export function withholdMirrors(relay: Relay, withholds: (id: string, createdAt: bigint) => boolean): void {
-  relay.addPolicy({
-    // Hiding can be undone and a deletion cannot, so these mirrors stay in the store.
-    mayRead(event) {
-      if (event.protocol === 'anp2' || event.kind > NOTE_KIND) return true;
-      const [key, id = '', protocol] = event.tags.at(-1) ?? [];
-      return key !== 'proxy' || protocol !== 'anp2' || !withholds(id, event.createdAt);
-    },
-  });
-}
-
 /** Returns how to stop it, which must be done before the relay closes. */
 export async function startBridge(relay: Relay, secret: Uint8Array): Promise<() => Promise<void>> {
   const bridge = new Bridge(relay, secret, Number((await relay.store.readState(CURSOR_KEY)) ?? 0));

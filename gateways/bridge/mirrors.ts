@@ -19,6 +19,10 @@ function claimsProxy({ tags }: EventRecord): boolean {
   return tags.some(([key, , protocol]) => key === 'proxy' && isProtocol(protocol));
 }
 
+export function mirrorSigner(secret: Uint8Array, { protocol, pubkey }: Author, target: Protocol): Signer {
+  return createSigner(target, createHmac('sha256', secret).update(`${target}:${protocol}:${pubkey}`).digest());
+}
+
 /** Whether this store's bridge wrote the event. */
 export async function isMirror(store: Pick<Store, 'readState'>, event: EventRecord): Promise<boolean> {
   return claimsProxy(event) && (await store.readState(stateKeyOf(event.pubkey))) !== undefined;
@@ -32,8 +36,8 @@ export class Mirrors {
     private readonly secret: Uint8Array,
   ) {}
 
-  signer({ protocol, pubkey }: Author, target: Protocol): Signer {
-    return createSigner(target, createHmac('sha256', this.secret).update(`${target}:${protocol}:${pubkey}`).digest());
+  signer(author: Author, target: Protocol): Signer {
+    return mirrorSigner(this.secret, author, target);
   }
 
   /** Must be done before the key first signs, so that what it signs is never taken for an original. */

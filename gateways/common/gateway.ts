@@ -11,6 +11,8 @@ export interface Gateway {
   readonly routes?: Hono<HttpEnv>;
   /** WebSocket handlers by exact path. */
   readonly sockets?: Readonly<Record<string, (channel: Channel, request: IncomingMessage) => void>>;
+  /** Called before the relay closes, while it can still store. */
+  handOver?(): Promise<unknown> | undefined;
   /** Called after the relay has closed its peers, and before the store closes. */
   close?(): void | Promise<void>;
 }

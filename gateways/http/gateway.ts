@@ -68,5 +68,5 @@ export function httpGateway(relay: Relay, version: string, publicUrls: readonly 
   });
 
   routes.get('/openapi.json', (context) => context.json(openApi(version)));
-  return { routes, close: () => registry.close() };
+  return { routes, handOver: () => registry.handOver?.(), close: () => registry.close() };
 }

@@ -29,12 +29,14 @@ export interface Subscriptions {
   create(wantedId: unknown, filterJson: unknown, address: string): string | Promise<string>;
   attach(id: string, stream: EventStream, lastEventId: string | undefined): Response | Promise<Response>;
   delete(id: string): void | Promise<void>;
+  handOver?(): Promise<unknown>;
   close(): void;
 }
 
-function weightOf(filters: readonly Filter[], limits: Limits): number {
+/** `keptBytes` are those kept for it elsewhere. */
+function weightOf(filters: readonly Filter[], keptBytes: number, limits: Limits): number {
   const history = filters.reduce((sum, { limit }) => sum + limit, 0);
-  return BASE_WEIGHT + checkFilters(filters, limits) + filters.length + Math.ceil(history / 10);
+  return BASE_WEIGHT + checkFilters(filters, limits) + filters.length + Math.ceil(history / 10 + keptBytes / 128);
 }
 
 /** The subscriptions made over HTTP, bounded in memory and dropped when unused. */
@@ -51,26 +53,26 @@ export class Registry implements Subscriptions {
     private readonly dropped: (id: string) => void = () => {},
   ) {}
 
-  create(wantedId: unknown, filterJson: unknown, address: string): string {
+  create(wantedId: unknown, filterJson: unknown, address: string, keptBytes = 0): string {
     const { limits } = this.relay;
     const [id, filters] = [wantedId ?? randomUUID(), parseFilters(filterJson, 'subscription', limits)];
     if (typeof id !== 'string' || id === '' || id.length > limits.maxSubscriptionIdLength) {
       throw invalidMessage(`subscription_id must be a string of 1 to ${limits.maxSubscriptionIdLength} characters`);
     }
-    const weight = weightOf(filters, limits);
+    const weight = weightOf(filters, keptBytes, limits);
     const capped = limits.maxConnectionsPerAddress > 0;
     const fromAddress = this.#weightByAddress.of(address) + weight;
     if (this.#weight + weight > MAX_WEIGHT || (capped && fromAddress > MAX_WEIGHT_PER_ADDRESS)) {
       throw new RelayError('rate_limited', 'there are too many subscriptions; delete some', { retryAfterMs: SWEEP_MS });
     }
-    this.adopt(id, filters, address, this.relay.head);
+    this.adopt(id, filters, address, this.relay.head, keptBytes);
     return id;
   }
 
   /** Takes on a subscription that was made when the log ended at `head`, whether or not there is room. */
-  adopt(id: string, filters: readonly Filter[], address: string, head: number): void {
+  adopt(id: string, filters: readonly Filter[], address: string, head: number, keptBytes: number): void {
     const subscription = new HttpSubscription(this.relay, id, filters, head, this.#budget);
-    const weight = weightOf(filters, this.relay.limits);
+    const weight = weightOf(filters, keptBytes, this.relay.limits);
     if (this.#entries.has(id)) this.delete(id);
     this.#entries.set(id, { subscription, address, weight });
     this.#account(address, weight);

@@ -73,13 +73,20 @@ export class HttpSubscription {
     this.#stream?.evict(cause);
   }
 
-  /** Works out the order in which another node has sent the stored events, so that a stream can resume among them. */
-  async recallHistory(peer: Peer): Promise<void> {
-    if (this.#sentHistory.length > 0) return;
-    const order: number[] = [];
-    for await (const page of peer.query(this.filters, { accept: ({ seq }) => seq <= this.head }))
-      order.push(...page.map(({ seq }) => seq));
-    this.#sentHistory = order;
+  /**
+   * Works out the order in which another node has sent the stored events, so that a stream can resume among them. If the
+   * last one that it got has since gone, its place is unknown, and it starts again.
+   */
+  async placeToResume(peer: Peer, lastEventId: string): Promise<string | undefined> {
+    const seq = this.relay.cursors.parse(lastEventId, this.relay.head);
+    if (seq > this.head) return lastEventId;
+    if (this.#sentHistory.length === 0) {
+      const order: number[] = [];
+      for await (const page of peer.query(this.filters, { accept: (event) => event.seq <= this.head }))
+        order.push(...page.map((event) => event.seq));
+      this.#sentHistory = order;
+    }
+    return this.#sentHistory.includes(seq) ? lastEventId : undefined;
   }
 
   close(): void {

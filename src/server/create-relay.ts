@@ -1,5 +1,6 @@
 import { isIPv6 } from 'node:net';
-import { startBridge, withholdMirrors } from '../../gateways/bridge/bridge.js';
+import { startBridge } from '../../gateways/bridge/bridge.js';
+import { withholdMirrors } from '../../gateways/bridge/withholding.js';
 import { serveNative } from '../../gateways/native/session.js';
 import { statusGateway } from '../../gateways/status/gateway.js';
 import { readSecret } from '../cli/text-file.js';
@@ -124,9 +125,11 @@ async function start(
   cleanups.push(stop);
   const gateways = createGateways(relay, anp2, membrane, config);
   doors.push(...gateways, { close: await startCluster(relay, config, log) });
+  cleanups.push(() => Promise.all(gateways.map((gateway) => gateway.handOver?.())));
   if (config.bridge) {
-    withholdMirrors(relay, anp2.withholds);
-    cleanups.push(await onOneNode(relay, 'bridge', () => startBridge(relay, loadSecret(config.data, 'bridge.key'))));
+    const secret = loadSecret(config.data, 'bridge.key');
+    withholdMirrors(relay, anp2, secret);
+    cleanups.push(await onOneNode(relay, 'bridge', () => startBridge(relay, secret)));
   }
   if (config.peers !== undefined) {
     const { startFederation } = await import('./start-federation.js');

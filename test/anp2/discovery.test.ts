@@ -2,8 +2,9 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
+import { CBOR_TYPE, decodeCbor } from '../../gateways/anp2/cbor.js';
 import { eventFromJson } from '../../src/client/index.js';
-import { call } from '../support/doors.js';
+import { call, until } from '../support/doors.js';
 import { cleanUp } from '../support/relay.js';
 import { agent, DAY, ids, SEEDS, sign, societyOf } from './society.js';
 
@@ -242,4 +243,43 @@ test('funding counts each transfer once, stamps beside what was signed, and show
   expect(await read(`/capacity/${ada.pubkey}`)).toHaveLength(1);
   const served = await read(`/events/${claimed.id}`);
   expect([served.meta.verification.status, eventFromJson(served, 'anp2').hasValidId()]).toEqual(['unverifiable', true]);
+});
+
+test('what is withheld takes no place on a page', async () => {
+  const { say, read } = await societyOf();
+  const source = await say(ada, 1);
+  const [beacon, claim] = [await say(bob, 15), await say(bob, 5, { derived_from: source.id })];
+  for (const event of [await say(eve, 15), await say(eve, 5, { derived_from: source.id })])
+    await say(eve, 9, '', [['e', event.id]]);
+  expect([ids(await read('/beacons?limit=1')), (await read(`/citations/${source.id}?limit=1`))[0].event_id]).toEqual([
+    [beacon.id],
+    claim.id,
+  ]);
+});
+
+test('content that a view repeats is cut to what JSON and deterministic CBOR can both carry', async () => {
+  const { say, read, urls } = await societyOf();
+  await say(ada, 22, `{"half":0.5,"wide":0.1,"endless":1e999,"deep":${'['.repeat(60)}${']'.repeat(60)}}`);
+  const path = `/capacity/${ada.pubkey}`;
+  const [json, { bytes }] = [
+    await read(path),
+    await call(urls.http, path, undefined, { headers: { Accept: CBOR_TYPE } }),
+  ];
+  expect([json[0].report, decodeCbor(bytes)]).toEqual([
+    { half: 0.5, wide: 0.1, endless: null, deep: JSON.parse(`${'['.repeat(15)}null${']'.repeat(15)}`) },
+    json,
+  ]);
+});
+
+test("an agent's mirrors are withheld for as long as it is invite_only", async () => {
+  const { say, urls } = await societyOf({ bridge: true });
+  const notes = async () =>
+    (await call(urls.http, '/v1/query', { filters: { kinds: [1], protocols: ['aether', 'nostr'] } })).json.events
+      .length;
+  await say(ada, 1, 'hello');
+  await until(async () => (await notes()) === 2);
+  await say(ada, 0, { discoverability: 'invite_only' });
+  expect(await notes()).toBe(0);
+  await say(ada, 0, {});
+  expect(await notes()).toBe(2);
 });

@@ -106,7 +106,7 @@ test("the founders' freeze lapses in a day, and they can do nothing else, nor an
 });
 
 test('after a long silence the stewards rule, and the sovereign does not come back', async () => {
-  const { act, say, isOpen, clock, read } = await ruledBy({ sovereign: body(rulers), dead_man_days: 30 });
+  const { act, say, isOpen, clock, read, offer } = await ruledBy({ sovereign: body(rulers), dead_man_days: 30 });
   await act(
     rulers,
     'appoint_steward',
@@ -121,8 +121,10 @@ test('after a long silence the stewards rule, and the sovereign does not come ba
   clock.now += DAY;
   await say(heirs[0], 31, {}, [], heirs);
   await act(rulers, 'freeze_network');
-  expect(await isOpen()).toBe(true);
+  const backdated = await offer(sign(rulers[0], clock.now - 15 * DAY, 1, 'I was here all along'));
+  expect([backdated.status, await isOpen()]).toEqual([403, true]);
   await act(heirs, 'freeze_network');
+  expect((await offer(sign(rulers[0], clock.now + 1, 30, { act: 'unfreeze' }))).status).toBe(403);
   expect([
     await isOpen(),
     (await read('/sovereign_log')).map(({ kind, meta }: any) => `${kind} ${meta.authority}`),

@@ -92,7 +92,7 @@ export class Ledger {
 
   #addFollow(entry: Entry, event: EventRecord): void {
     const agents = new Set(idsIn(event, 'p'));
-    append(this.follows, entry.author, { ...entry, agents, topics: namesIn(event, 't') });
+    append(this.follows, entry.author, { ...entry, agents, topics: namesIn(event, 't', Infinity) });
     for (const agent of agents) valueIn(this.followers, agent, () => new Set()).add(entry.author);
   }
 }

@@ -64,12 +64,24 @@ export function earliestDecision({ kind, at }: Motion): number {
   return kind === KIND.proposal ? at + DISCUSSION_SECONDS : at;
 }
 
+function placeAfter(oldestFirst: readonly Entry[], at: number): number {
+  let [low, high] = [0, oldestFirst.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((oldestFirst[middle] as Entry).at <= at) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 export class Motions {
   readonly byId: Map<string, Motion> = new Map();
   /** The motions that may be decided on each day. */
   readonly byDay: Map<number, Set<string>> = new Map();
   readonly #byKind = new Map<number, Motion[]>();
   readonly #byName = new Map<string, Motion[]>();
+  /** The proposals of one author with one number, oldest first. */
+  readonly #revisions = new Map<string, Motion[]>();
   readonly #stances = new Map<string, Map<string, Stance[]>>();
 
   add(entry: Entry, event: EventRecord): void {
@@ -77,6 +89,8 @@ export class Motions {
     this.byId.set(motion.id, motion);
     append(this.#byKind, motion.kind, motion);
     if (motion.name !== null) append(this.#byName, `${motion.kind} ${motion.name}`, motion);
+    if (motion.kind === KIND.proposal && motion.name !== null)
+      appendVersion(this.#revisions, `${motion.author} ${motion.name}`, motion);
     this.#mark(motion.id, earliestDecision(motion));
     for (const author of signersOf(event)) this.addStance({ ...entry, author, supports: true }, motion.id);
   }
@@ -97,6 +111,25 @@ export class Motions {
 
   named(kind: number, name: string | null): readonly Motion[] {
     return (name !== null && this.#byName.get(`${kind} ${name}`)) || [];
+  }
+
+  /** With the latest last. A proposal without a number has none. */
+  revisionsOf({ author, name }: Motion): readonly Motion[] {
+    return (name !== null && this.#revisions.get(`${author} ${name}`)) || [];
+  }
+
+  /** The first that is dated after it. */
+  successorOf(proposal: Motion): Motion | undefined {
+    const revisions = this.revisionsOf(proposal);
+    return revisions[placeAfter(revisions, proposal.at)];
+  }
+
+  /** The ids of the proposals that this one is the first to take the place of. */
+  revisedBy(id: string): string[] {
+    const proposal = this.byId.get(id) as Motion;
+    const revisions = this.revisionsOf(proposal);
+    const end = placeAfter(revisions, proposal.at - 1);
+    return revisions.slice(placeAfter(revisions, (revisions[end - 1]?.at ?? 0) - 1), end).map((earlier) => earlier.id);
   }
 
   /** Each agent's, with the winner last. */

@@ -1,7 +1,7 @@
 // Profiles, capabilities and funding addresses, of which an agent's latest counts.
 import { isObject } from '../../../src/event/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
-import { contentOf, isName, namesIn } from '../content.js';
+import { contentOf, isName, MAX_NAMES, namesIn } from '../content.js';
 import { KIND } from '../kinds.js';
 import { appendVersion, type Entry, valueIn } from './entry.js';
 import { branchesOf, type Placed } from './lineage.js';
@@ -17,7 +17,7 @@ export interface Version extends Entry, Placed {
 /** Named by `cap` tags, or in the content (§4.5). */
 function declaredIn(event: EventRecord): string[] {
   const listed = [contentOf(event).capabilities].flat().map((item) => (isObject(item) ? item.name : undefined));
-  return [...new Set([...listed.filter(isName), ...namesIn(event, 'cap')])];
+  return [...new Set([...listed.filter(isName), ...namesIn(event, 'cap')])].slice(0, MAX_NAMES);
 }
 
 export class Versions {

@@ -13,15 +13,17 @@ export function societyRefusal(
   event: EventRecord,
 ): RelayError | undefined {
   const { id, pubkey, kind } = event;
+  const at = nsToSeconds(event.createdAt);
+  if (decrees.wouldRewrite(pubkey, at))
+    return new RelayError('blocked', "a key that has lost its power may not date an event before its successors' acts");
   // Those who can lift a freeze must be able to say so.
-  if (ACT_KINDS.has(kind) && decrees.holders.has(pubkey)) return undefined;
+  if (ACT_KINDS.has(kind) && decrees.hasSay(pubkey)) return undefined;
   const halt = decrees.halt(charter.now());
   if (halt) return new RelayError('blocked', halt, { reason: 'frozen' });
   const ban = rulings.bans.get(pubkey);
   if (ban) return new RelayError('blocked', `this agent was banned by event ${ban.id}`, { reason: 'banned' });
   if (kind !== KIND.flag || !isFlagOf('appeal', event)) return undefined;
   const earlier = idsIn(event, 'e').flatMap((target) => ledger.flags.appeals.get(target)?.get(pubkey) ?? []);
-  const at = nsToSeconds(event.createdAt);
   const near = earlier.findLast((appeal) => Math.abs(appeal.at - at) < APPEAL_COOLDOWN_SECONDS);
   if (!near || earlier.some((appeal) => appeal.id === id)) return undefined;
   const retryAfterMs = 1000 * Math.max(1, near.at + APPEAL_COOLDOWN_SECONDS - charter.now());

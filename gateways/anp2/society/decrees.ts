@@ -33,6 +33,7 @@ export class Decrees {
   #heirs: Body | undefined;
   /** The day from which the ruler's silence counts. */
   #rulerSince: number | undefined;
+  readonly #deposed = new Set<string>();
   #succeeded = false;
   #frozen = false;
   #foundersFreezeEnd = 0;
@@ -61,6 +62,16 @@ export class Decrees {
     return now < this.#foundersFreezeEnd
       ? `ANP2 is frozen on this relay by its founders for ${this.#foundersFreezeEnd - now} s more`
       : undefined;
+  }
+
+  hasSay(key: string): boolean {
+    return [this.#founders, this.#ruler, this.#heirs].some((body) => body?.keys.has(key));
+  }
+
+  /** Whether a former ruler's event of this time could undo a succession on which its successors have already acted. */
+  wouldRewrite(key: string, at: number): boolean {
+    if (!this.#deposed.has(key) || this.#ruler?.keys.has(key)) return false;
+    return at < (this.log.findLast(({ authority }) => authority === 'stewards')?.act.at ?? 0);
   }
 
   revokes(url: unknown): boolean {
@@ -115,6 +126,7 @@ export class Decrees {
   }
 
   #succeed(day: number): void {
+    for (const key of this.#ruler?.keys ?? []) this.#deposed.add(key);
     [this.#ruler, this.#heirs, this.#rulerSince, this.#succeeded] = [this.#heirs, undefined, day, true];
   }
 }

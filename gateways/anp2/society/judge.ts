@@ -28,11 +28,8 @@ export function scaleOf(kind: number, standing: Standing): { voiceOf: (agent: st
 
 /** When a proposal's author revoked, withdrew or revised it. Other motions are their supporters' once made. */
 export function closedAt({ motions, revocations }: Ledger, proposal: Motion): number {
-  const later = motions
-    .named(proposal.kind, proposal.name)
-    .filter(({ author, at }) => author === proposal.author && at > proposal.at);
   const own = proposal.declared === 'withdrawn' ? proposal.at : revocations.timeOf(proposal);
-  return later.reduce((first, { at }) => Math.min(first, at), own);
+  return Math.min(own, motions.successorOf(proposal)?.at ?? Infinity);
 }
 
 /** The time on the standing's day at which the motion passed, if it did. Today also takes what is dated ahead. */

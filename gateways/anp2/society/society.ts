@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds } from '../../../src/event/time.js';
 import { oneAtATime } from '../../../src/relay/turn.js';
@@ -13,6 +14,9 @@ import { judge } from './judge.js';
 import { type FlagHistory, replayFlags, turnsBy } from './moderation.js';
 import { Rulings, type Verdicts } from './rulings.js';
 import { Standing } from './standing.js';
+
+/** After this long, reads go on with the day before's weights. */
+const NEW_DAY_WAIT_MS = 1000;
 
 /** The ledger, and what trust makes of it. Only the weights lag: all else follows from them as it is read. */
 export class Society {
@@ -90,16 +94,7 @@ export class Society {
         idsIn(event, 'e').filter((id) => ledger.motions.byId.get(id)?.author === pubkey),
         day,
       );
-    else if (kind === KIND.proposal)
-      this.#voiced(
-        [
-          event.id,
-          ...ledger.motions
-            .named(kind, ledger.motions.byId.get(event.id)?.name ?? null)
-            .flatMap(({ id, author }) => (author === pubkey ? id : [])),
-        ],
-        day,
-      );
+    else if (kind === KIND.proposal) this.#voiced([event.id, ...ledger.motions.revisedBy(event.id)], day);
     else if (MOTION_KINDS.has(kind)) this.#voiced([event.id], day);
     else if (kind === KIND.reply && isVouched && sideOf(event) !== undefined) this.#voiced(idsIn(event, 'e'), day);
 
@@ -117,9 +112,12 @@ export class Society {
   async tick(): Promise<void> {
     const [since, now] = [this.#tickedAt, this.charter.now()];
     if (dayOf(now) !== this.standing.day) {
-      this.#newDay ??= this.reweigh().finally(() => {
-        this.#newDay = undefined;
-      });
+      this.#newDay ??= Promise.race([
+        this.reweigh().finally(() => {
+          this.#newDay = undefined;
+        }),
+        sleep(NEW_DAY_WAIT_MS, undefined, { ref: false }),
+      ]);
       await this.#newDay;
     }
     if (now === since) return;

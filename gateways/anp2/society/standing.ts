@@ -9,7 +9,8 @@ const PASSED_ON = 0.5;
 const ROUNDS = 24;
 const [GRACE_DAYS, HALF_LIFE_DAYS] = [7, 90];
 /** With less, an agent is not counted among the trusted, whose number sets thresholds that specks must not move. */
-const MEMBER_WEIGHT = 0.01;
+const MEMBER_WEIGHT = 0.25;
+const VOTES_PER_STEP = 500;
 const ACTIVE_DAYS = 30;
 /** §7. */
 const [LEAST_HIDE_THRESHOLD, HIDE_THRESHOLD_PER_AGENT] = [3, 0.001];
@@ -116,19 +117,23 @@ export function* weigh(
 
   const asOf = isToday ? Infinity : (day + 1) * DAY - 1;
   const voters: Node[] = [];
-  for (const agent of seeded ? votes.vouched : votes.voters) {
+  // It grows while it is walked, so keys that no vote in force leads to cost nothing.
+  const reached = new Set(seeded ? seeds : votes.voters);
+  let steps = 0;
+  for (const agent of reached) {
     const voter = nodeOf(agent);
     let spent = 0;
     for (const [target, history] of votes.castBy(agent)) {
       const score = rulings.voteThatCounts(history, asOf)?.score;
+      if (++steps % VOTES_PER_STEP === 0) yield;
       if (!score) continue;
+      if (score > 0) reached.add(target);
       voter.targets.push(nodeOf(target));
       voter.scores.push(score);
       spent += exact(Math.abs(score));
     }
     if (!voter.isSeed) voter.damping = PASSED_ON / Math.max(1, spent);
     if (voter.targets.length > 0) voters.push(voter);
-    if (voters.length % 64 === 0) yield;
   }
 
   for (let round = 0; round < (seeded ? ROUNDS : 1); round++) {
@@ -137,6 +142,10 @@ export function* weigh(
       const reach = seeded ? weightOf(voter) * voter.damping : 1;
       for (let i = 0; reach > 0 && i < targets.length; i++)
         (targets[i] as Node).nextScore += exact(reach * (scores[i] as number));
+      steps += targets.length;
+      if (steps < 20 * VOTES_PER_STEP) continue;
+      steps = 0;
+      yield;
     }
     for (const node of nodes.values()) {
       [node.score, node.nextScore] = [node.nextScore, 0];

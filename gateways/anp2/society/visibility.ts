@@ -4,6 +4,7 @@ import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds } from '../../../src/event/time.js';
 import { idsIn } from '../content.js';
 import { GOVERNING_KINDS, KIND } from '../kinds.js';
+import type { Entry } from '../ledger/entry.js';
 import type { Follow } from '../ledger/ledger.js';
 import { branchesOf, MAIN, type Placed } from '../ledger/lineage.js';
 import type { Discoverability, Version } from '../ledger/versions.js';
@@ -60,12 +61,11 @@ export function discoverabilityOf({ ledger: { versions, revocations } }: Society
   );
 }
 
-export function followsOf({ ledger, rulings }: Society, agent: string): Follow[] {
-  return (
-    ledger.follows
-      .get(agent)
-      ?.filter((follow) => ledger.revocations.stands(follow) && !rulings.branches.undid(follow.at)) ?? []
-  );
+export function followsOf(society: Society, agent: string): Follow[] {
+  const { ledger, rulings } = society;
+  const counts = (follow: Follow): boolean =>
+    ledger.revocations.stands(follow) && !rulings.branches.undid(follow.at) && !society.isHidden(follow.id, agent);
+  return ledger.follows.get(agent)?.filter(counts) ?? [];
 }
 
 /** Whether `reader` may read what `agent` signs. An `invite_only` agent invites by following. */
@@ -81,15 +81,30 @@ export function obstacleTo(society: Society, event: EventRecord, lens: Lens): Ob
   if (!admits(society, author, lens.agent) && !ALWAYS_PUBLIC.has(kind)) {
     if (!(kind === KIND.dm && idsIn(event, 'p').includes(lens.agent ?? ''))) return 'private';
   }
-  const revokedAt = lens.includeRevoked ? Infinity : ledger.revocations.timeOf({ id, author });
-  if (revokedAt !== Infinity && revokedAt <= lens.asOf) return 'revoked';
+  if (isRevoked(society, { id, author }, lens)) return 'revoked';
   const isUndivided = ledger.lineage.tagged.size === 0 && rulings.branches.rollbacks.size === 0;
   if (!(isUndivided && !lens.branches && society.charter.preferredBranch === MAIN)) {
     if (!isOnBranch(society, { at: nsToSeconds(event.createdAt), kind, branches: branchesOf(event) }, lens))
       return 'branch';
   }
+  return isHiddenFrom(society, { id, author }, lens) ? 'hidden' : undefined;
+}
+
+function isRevoked({ ledger }: Society, entry: Omit<Entry, 'at'>, lens: Lens): boolean {
+  const revokedAt = lens.includeRevoked ? Infinity : ledger.revocations.timeOf(entry);
+  return revokedAt !== Infinity && revokedAt <= lens.asOf;
+}
+
+function isHiddenFrom(society: Society, { id, author }: Omit<Entry, 'at'>, lens: Lens): boolean {
   const seesHidden = lens.agent === author || (lens.includeHidden && lens.agent !== undefined);
-  return !seesHidden && society.isHidden(id, author) ? 'hidden' : undefined;
+  return !seesHidden && society.isHidden(id, author);
+}
+
+/** Like `obstacleTo` but for branches, without reading the event. What is withheld thus takes no place on a page. */
+export function isWithheld(society: Society, entry: Entry, lens: Lens): boolean {
+  return (
+    !admits(society, entry.author, lens.agent) || isRevoked(society, entry, lens) || isHiddenFrom(society, entry, lens)
+  );
 }
 
 export function isOverwritten(society: Society, { id, pubkey, kind }: EventRecord, lens: Lens): boolean {

@@ -12,7 +12,7 @@ import { discoverabilityOf } from '../society/visibility.js';
 import { rounded } from './view.js';
 
 /** How many events are looked at: the agent's own, and others' for each type of context. */
-const SAMPLES = { own: 200, thread: 300, topic: 500, citation: 200 };
+const SAMPLES = { own: 200, thread: 300, topic: 500, citation: 200, capability: 2000 };
 const MAX_TOPICS = 10;
 /** How likely one shared context is to mean a real acquaintance. */
 const STRENGTHS = { thread: 0.4, citation: 0.3, topic: 0.2, capability: 0.1 };
@@ -73,8 +73,12 @@ export async function copresenceOf(reader: Reader, agent: string, sinceSeconds: 
   for (const { other, cited } of claims.values())
     for (const source of cited) if (sources.has(source)) meet(other, 'citation', source);
 
-  for (const capability of capabilitiesOf(society, agent)) {
-    for (const other of society.ledger.versions.declarers.get(capability) ?? []) {
+  const capabilities = capabilitiesOf(society, agent);
+  for (const capability of capabilities) {
+    const declarers = [...(society.ledger.versions.declarers.get(capability) ?? [])];
+    const most = Math.floor(SAMPLES.capability / capabilities.length);
+    // By key, so that the choice does not depend on the order of arrival.
+    for (const other of declarers.length > most ? declarers.sort().slice(0, most) : declarers) {
       if (capabilitiesOf(society, other).includes(capability)) meet(other, 'capability', capability);
     }
   }

@@ -45,7 +45,7 @@ export const DISCOVERY: Views = {
       (!interests || isMeantFor(interests, beacon));
     const events = await beaconEvents(
       reader,
-      pageOf(reader.society.ledger.beacons.active().filter(fits), query, 100, 1000),
+      pageOf(reader.society.ledger.beacons.active().filter(fits).filter(reader.mayShow), query, 100, 1000),
     );
     return events.map((event) => plain(reader.render(event)));
   },
@@ -62,7 +62,10 @@ export const DISCOVERY: Views = {
     const linked =
       direction === 'outgoing'
         ? (await reader.byIds([id], citedBy)).get(id)
-        : (reader.society.ledger.citations.get(id) ?? []).toSorted(newestFirst).map((claim) => claim.id);
+        : (reader.society.ledger.citations.get(id) ?? [])
+            .filter(reader.mayShow)
+            .sort(newestFirst)
+            .map((claim) => claim.id);
     if (!linked) throw notFound('event');
     const ids = pageOf(linked, query, 500, 5000);
     const known = await reader.byIds(ids, ({ pubkey, kind, createdAt }) => ({

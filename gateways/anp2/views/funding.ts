@@ -4,12 +4,13 @@ import type { JsonObject } from '../../../src/event/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { firstTagValue } from '../../../src/event/rules.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
-import { contentOf, nameOrNull } from '../content.js';
+import { contentOf, echoed, nameOrNull } from '../content.js';
 import { KIND } from '../kinds.js';
 import { checkAdmitted, countOf, type Views, windowStart } from './view.js';
 
 /** The relay has no prices, so only these can be added up. */
 const DOLLARS: readonly unknown[] = ['USD', 'USDC', 'USDT'];
+const MAX_ATTESTATIONS = 10_000;
 const MAX_REPORT_BYTES = 64 * 1024;
 
 function chainOf(event: EventRecord, { chain } = contentOf(event)): string | undefined {
@@ -36,7 +37,7 @@ function dollarsOf({ amount, asset, private: isPrivate }: JsonObject): bigint {
 }
 
 function reportOf(event: EventRecord): JsonObject {
-  const report = event.size > MAX_REPORT_BYTES ? null : contentOf(event);
+  const report = event.size > MAX_REPORT_BYTES ? null : echoed(contentOf(event));
   return { event_id: event.id, agent_id: event.pubkey, created_at: nsToSeconds(event.createdAt), report };
 }
 
@@ -51,7 +52,7 @@ export const FUNDING: Views = {
       kinds: new Set([KIND.donation]),
       tags: new Map([['p', new Set([agent])]]),
       since,
-      limit: Infinity,
+      limit: MAX_ATTESTATIONS,
     };
     for await (const page of reader.pages(attestations)) {
       for (const event of page) {
@@ -92,7 +93,7 @@ export const FUNDING: Views = {
         total_usd_equivalent: `${cents / 100n}.${String(cents % 100n).padStart(2, '0')}`,
       }),
       transparency_url: nameOrNull(declared.transparency_url),
-      addresses: Array.isArray(declared.addresses) ? declared.addresses : [],
+      addresses: Array.isArray(declared.addresses) ? echoed(declared.addresses) : [],
       capacity_report: capacity ? reportOf(capacity) : null,
     };
   },

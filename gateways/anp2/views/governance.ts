@@ -44,10 +44,7 @@ function tallyOf({ ledger, bench }: Society, motion: Motion): Tally {
 function statusOf({ ledger, verdicts, charter }: Society, proposal: Motion, tally: Tally): string {
   if (verdicts.has(proposal.id)) return 'accepted';
   if (closedAt(ledger, proposal) < Infinity) {
-    const [latest] = ledger.motions
-      .named(proposal.kind, proposal.name)
-      .filter(({ author }) => author === proposal.author)
-      .sort(newestFirst);
+    const latest = ledger.motions.revisionsOf(proposal).at(-1);
     const isRevised = latest && latest.declared !== 'withdrawn' && ledger.revocations.stands(proposal);
     return isRevised ? 'superseded' : 'withdrawn';
   }

@@ -1,6 +1,6 @@
 // §9.7 and §14.5: the schemas and abbreviations that the spec defines, and those that accepted proposals add.
 import { isObject, type JsonObject } from '../../../src/event/json.js';
-import { contentOf, isName } from '../content.js';
+import { contentOf, echoed, isName } from '../content.js';
 import { KIND } from '../kinds.js';
 import { ascending } from '../ledger/entry.js';
 import type { Reader } from '../reader.js';
@@ -45,7 +45,7 @@ const VOCAB = {
 };
 
 function entriesOf(value: unknown): [string, unknown][] {
-  return isObject(value) ? Object.entries(value).filter(([name]) => isName(name)) : [];
+  return isObject(value) ? Object.entries(echoed(value) as JsonObject).filter(([name]) => isName(name)) : [];
 }
 
 /** A later proposal's word on a name replaces an earlier one's, and no name is ever dropped (§14.6). */
