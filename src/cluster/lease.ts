@@ -15,34 +15,53 @@ export async function onOneNode({ store, report }: Relay, name: string, start: (
   if (!shared) return start();
   const [key, leaving] = [`lease.${name}`, new AbortController()];
   let [own, seen, seenAt] = [FREE, FREE, 0];
-  let job: Stop | undefined;
+  /** It starts and stops beside the renewals, which must go on however long that takes. */
+  let job: Promise<Stop | undefined> | undefined;
+  let stopped: Promise<void> = Promise.resolve();
+  let hasFailed = false;
   let expiry: NodeJS.Timeout | undefined;
-  const resign = async (): Promise<void> => {
-    const stopJob = job;
-    job = undefined;
+  const failed = (error: unknown): undefined => {
+    hasFailed = true;
+    report(error);
+  };
+  const resign = (): void => {
     clearTimeout(expiry);
-    await stopJob?.();
+    if (job) stopped = job.then((stopJob) => stopJob?.()).catch(report);
+    job = undefined;
+  };
+  const take = async (askedAt: number, next: string): Promise<boolean> => {
+    // The holder needs no read, which could wait behind those of clients.
+    if (own !== FREE && (await shared.swapState(key, own, next))) return true;
+    own = FREE;
+    const current = await store.readState(key);
+    if (current !== seen) [seen, seenAt] = [current ?? FREE, performance.now()];
+    return (seen === FREE || askedAt - seenAt >= LEASE_MS) && shared.swapState(key, current, next);
   };
   const claim = async (): Promise<void> => {
-    const [askedAt, current, next] = [performance.now(), await store.readState(key), randomUUID()];
-    if (current !== seen) [seen, seenAt] = [current ?? FREE, performance.now()];
-    const isAvailable = seen === FREE || seen === own || askedAt - seenAt >= LEASE_MS;
-    if (!isAvailable || !(await shared.swapState(key, current, next))) return resign();
+    const [askedAt, next] = [performance.now(), randomUUID()];
+    if (!(await take(askedAt, next))) return resign();
     own = next;
-    job ??= await start();
+    job ??= stopped.then(start).catch(failed);
     clearTimeout(expiry);
-    expiry = setTimeout(() => resign().catch(report), LEASE_MS / 2).unref();
+    expiry = setTimeout(resign, Math.max(0, askedAt + LEASE_MS / 2 - performance.now())).unref();
+  };
+  const release = async (): Promise<void> => {
+    resign();
+    await stopped;
+    if (own !== FREE) await shared.swapState(key, own, FREE);
+    [own, hasFailed] = [FREE, false];
   };
   const running = (async (): Promise<void> => {
     while (!leaving.signal.aborted) {
-      await claim().catch(report);
-      await sleep(RENEW_MS, undefined, { signal: leaving.signal, ref: false }).catch(() => {});
+      // A node that cannot start the job stands back, so that another can.
+      const [step, restMs] = hasFailed ? [release, LEASE_MS] : [claim, RENEW_MS];
+      await step().catch(report);
+      await sleep(restMs, undefined, { signal: leaving.signal, ref: false }).catch(() => {});
     }
   })();
   return async () => {
     leaving.abort();
     await running;
-    await resign();
-    if (own !== FREE) await shared.swapState(key, own, FREE);
+    await release();
   };
 }

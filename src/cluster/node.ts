@@ -37,14 +37,16 @@ export function joinCluster(relay: Relay, bus: Bus | undefined): () => Promise<v
   const stop = new AbortController();
   const { signal } = stop;
   if (bus) shareOver(bus, relay);
-  const polling = (async (): Promise<void> => {
+  const poll = async (look: () => Promise<void> | undefined): Promise<void> => {
     while (!signal.aborted) {
-      await Promise.all([relay.sync(), relay.followRemovals()]).catch(relay.report);
+      await look()?.catch(relay.report);
       await sleep(bus ? POLL_WITH_BUS_MS : POLL_MS, undefined, { signal, ref: false }).catch(() => {});
     }
-  })();
-  return () => {
+  };
+  // Apart, since a rebuild after removals may read the whole log.
+  const polling = [poll(() => relay.sync()), poll(() => relay.followRemovals())];
+  return async () => {
     stop.abort();
-    return polling;
+    await Promise.all(polling);
   };
 }

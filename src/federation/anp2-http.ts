@@ -1,3 +1,4 @@
+import { RelayError } from '../event/errors.js';
 import { parseJson } from '../event/json.js';
 
 const MAX_ANSWER_BYTES = 8 * 1024 * 1024;
@@ -17,6 +18,9 @@ export async function askAnp2(base: string, path: string, signal: AbortSignal, b
     if (bytes > MAX_ANSWER_BYTES) throw new Error(`its answer is over ${MAX_ANSWER_BYTES} bytes`);
     chunks.push(chunk);
   }
-  if (!response.ok) throw new Error(`it answered ${path.split('?')[0]} with status ${response.status}`);
+  const fault = `it answered ${path.split('?')[0]} with status ${response.status}`;
+  // These are about what was sent, and sending that again is no use.
+  if (body && [400, 413].includes(response.status)) throw new RelayError('blocked', fault);
+  if (!response.ok) throw new Error(fault);
   return parseJson(Buffer.concat(chunks));
 }

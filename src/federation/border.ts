@@ -20,6 +20,8 @@ export interface Home {
 export class Border {
   /** What the peer is known to have, and so is not sent. A relay never passes on an event twice, which is what ends loops. */
   readonly #theirs = new Seen();
+  /** The sizes of the events on which it has hung up. */
+  readonly hungUpOn: number[] = [];
 
   constructor(
     readonly home: Home,
@@ -43,6 +45,7 @@ export class Border {
       return status === 'stored' || status === 'forwarded';
     } catch (error) {
       if (!(error instanceof RelayError) || error.code === 'internal') throw error;
+      if (error.code === 'rate_limited' && event.policy !== 'ephemeral') throw error;
       this.home.refused(this.url, 'here', error.message);
       return false;
     }

@@ -78,10 +78,17 @@ export class GossipRemote implements Remote {
       ...news.flatMap((json, i) => [Buffer.from(i === 0 ? '[' : ','), json]),
       Buffer.from(']'),
     ]);
-    const rejected =
-      news.length > 0
-        ? (answerSchema.safeParse(await askAnp2(this.url, '/gossip', signal, body)).data?.rejected ?? [])
-        : [];
+    let rejected: z.infer<typeof answerSchema>['rejected'] = [];
+    try {
+      if (news.length > 0)
+        rejected = answerSchema.safeParse(await askAnp2(this.url, '/gossip', signal, body)).data?.rejected ?? [];
+    } catch (error) {
+      if (!(error instanceof RelayError && error.code === 'blocked')) throw error;
+      if (batch.length === 1) return batch[0]?.reject(error);
+      // Halves are sent until the event at fault is alone.
+      await this.#send(batch.slice(0, batch.length >> 1));
+      return this.#send(batch.slice(batch.length >> 1));
+    }
     this.answered();
     for (const { event, resolve, reject } of batch) {
       const refusal = rejected.find(({ id }) => id === event.id);

@@ -1,11 +1,11 @@
 // Reads an Aether peer's log from a bookmark on, and then its live events. The pipeline verifies them, so this does not.
 import { dialer } from '../client/dial.js';
 import { START_CURSOR } from '../relay/cursor.js';
-import { SELF_PACED } from '../relay/peer.js';
 import { openLink } from '../wire/client-link.js';
 import type { RelayMessage } from '../wire/messages.js';
 import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';
+import { Intake } from './intake.js';
 import type { PeerConfig } from './peers-file.js';
 
 export const CONNECT_TIMEOUT_MS = 10_000;
@@ -28,23 +28,20 @@ export async function pullNative(
     end = reject;
   });
   const stop = (): void => end(signal.reason);
-  let [heard, paused] = [true, false];
+  let heard = true;
   let earlier: Promise<unknown> = Promise.resolve();
-  const flow = (pausing: boolean) => (): void => {
-    paused = pausing;
-    channel[pausing ? 'pause' : 'resume']();
-  };
   const advance = (storing: Promise<unknown> | undefined, cursor: string | undefined): void => {
     earlier = Promise.all([earlier, storing]).then(
       () => cursor && cursor.length <= MAX_CURSOR_LENGTH && bookmark.moveTo(cursor),
     );
     earlier.catch(end);
   };
-  let [peer, probe]: [ReturnType<Border['connect']> | undefined, NodeJS.Timeout | undefined] = [undefined, undefined];
+  let intake: Intake | undefined;
+  let probe: NodeJS.Timeout | undefined;
   const message = (received: RelayMessage): void => {
     heard = true;
     if (received.type === 'subscribed') connected();
-    else if (received.type === 'event' && peer) advance(border.bringIn(peer, received.event), received.cursor);
+    else if (received.type === 'event' && intake) advance(intake.bringIn(received.event), received.cursor);
     else if (received.type === 'eose') advance(undefined, received.cursor);
     else if (received.type === 'error' && received.subId !== 'probe') {
       // The peer has another store than before, so its log is read anew.
@@ -55,7 +52,7 @@ export async function pullNative(
   try {
     ended.catch(() => {});
     signal.addEventListener('abort', stop);
-    peer = border.connect({ ...SELF_PACED, pause: flow(true), resume: flow(false), evict: end });
+    intake = new Intake(border, channel, end);
     const link = await openLink(
       channel,
       { format: 'binary', noise: true, relayKey: config.relay_key, signal: opening },
@@ -63,7 +60,7 @@ export async function pullNative(
     );
     link.send({ type: 'subscribe', subId: 'pull', filters: config.filterJson, after: bookmark.place ?? START_CURSOR });
     probe = setInterval(() => {
-      if (!heard && !paused) end(new Error(`the peer was silent for ${PROBE_MS} ms`));
+      if (!heard && !intake?.isPaused) end(new Error(`the peer was silent for ${PROBE_MS} ms`));
       heard = false;
       link.send({ type: 'unsubscribe', subId: 'probe' });
     }, PROBE_MS).unref();
@@ -72,7 +69,7 @@ export async function pullNative(
     signal.removeEventListener('abort', stop);
     clearInterval(probe);
     channel.destroy();
-    peer?.close();
+    intake?.close();
     await earlier.catch(() => {});
   }
 }

@@ -1,16 +1,21 @@
 // A client of any Nostr relay: NIP-01, and NIP-77 where that has it.
-import { RelayError } from '../event/errors.js';
+import { messageOf, RelayError } from '../event/errors.js';
 import type { Filter } from '../event/filter.js';
 import { type JsonObject, parseJson } from '../event/json.js';
 import { encodeUtf8 } from '../event/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { NS_PER_SECOND, nsToSeconds } from '../event/time.js';
+import { oneAtATime } from '../relay/turn.js';
 import type { Channel } from '../transport/channel.js';
 import { connectWebSocket } from '../transport/websocket.js';
+import type { Border } from './border.js';
 import { CONNECT_TIMEOUT_MS, PROBE_MS } from './native-pull.js';
 import type { Remote } from './remote.js';
 
 const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
+/** Past some size above this, many relays hang up without a word. */
+const LARGE_BYTES = 64 * 1024;
+const HANG_UPS_TO_BELIEVE = 2;
 const ANSWER_TIMEOUT_MS = 30_000;
 const [EVENT_START, EVENT_END] = [encodeUtf8('["EVENT",'), encodeUtf8(']')];
 
@@ -43,15 +48,16 @@ export class NostrRemote implements Remote {
   readonly #listeners = new Map<string, Listener>();
   readonly #waiting = new Set<(cause: Error) => void>();
   readonly #publishing = new Map<string, Promise<unknown>>();
+  readonly #largeInTurn = oneAtATime();
+  #lastTaken: EventRecord | undefined;
   #closedBy: Error | undefined;
   #count = 0;
 
-  private constructor(readonly channel: Channel) {
-    // Any relay answers this, and one that has silently gone does not.
-    const probe = setInterval(
-      () => this.request({ ids: ['0'.repeat(64)] }, () => {}).catch(() => {}),
-      PROBE_MS,
-    ).unref();
+  private constructor(
+    readonly channel: Channel,
+    private readonly hungUpOn: number[],
+  ) {
+    const probe = setInterval(() => this.#probe(), PROBE_MS).unref();
     this.closed = new Promise((resolve) => {
       channel.listen({
         data: (bytes) => this.#receive(bytes),
@@ -68,28 +74,28 @@ export class NostrRemote implements Remote {
     });
   }
 
-  static async open(url: string, stop: AbortSignal): Promise<NostrRemote> {
+  static async open({ url, hungUpOn }: Pick<Border, 'url' | 'hungUpOn'>, stop: AbortSignal): Promise<NostrRemote> {
     const signal = AbortSignal.any([stop, AbortSignal.timeout(CONNECT_TIMEOUT_MS)]);
-    return new NostrRemote(await connectWebSocket({ url, maxMessageBytes: MAX_MESSAGE_BYTES, signal }));
+    return new NostrRemote(await connectWebSocket({ url, maxMessageBytes: MAX_MESSAGE_BYTES, signal }), hungUpOn);
   }
 
-  /** Some relays never answer an event that they do not like, which would hold a mirror up for good. */
-  publish({ id, json }: EventRecord): Promise<unknown> {
-    const unanswered = (): Error => new RelayError('internal', 'the peer did not answer');
+  publish(event: EventRecord): Promise<unknown> {
+    const { id, json } = event;
     const answer =
       this.#publishing.get(id) ??
-      this.#ask(
-        id,
-        [EVENT_START, json, EVENT_END],
-        ([type, , accepted, reason]) => {
-          if (type === 'OK' && accepted !== true && !(typeof reason === 'string' && reason.startsWith('duplicate:')))
-            throw refusalOf(reason);
-          return type === 'OK';
-        },
-        unanswered,
-      ).finally(() => this.#publishing.delete(id));
+      (json.length > LARGE_BYTES ? this.#largeInTurn(() => this.#sendLarge(event)) : this.#send(event)).finally(() =>
+        this.#publishing.delete(id),
+      );
     this.#publishing.set(id, answer);
     return answer;
+  }
+
+  async takesOthers(): Promise<boolean> {
+    if (!this.#lastTaken) return false;
+    return this.publish(this.#lastTaken).then(
+      () => true,
+      () => false,
+    );
   }
 
   /** Resolves after the stored events. With `ended`, live ones follow until that is called. */
@@ -119,6 +125,7 @@ export class NostrRemote implements Remote {
     const framed = (...message: unknown[]): Uint8Array[] => [encodeUtf8(JSON.stringify(message))];
     const listener = ([type, subject, body]: unknown[]): boolean => {
       if (type !== 'NEG-MSG' || typeof body !== 'string') throw refusalOf(type === 'NOTICE' ? subject : body);
+      if (this.channel.buffered > MAX_MESSAGE_BYTES) throw new Error('the peer sends without reading');
       const answer = next(Buffer.from(body, 'hex'));
       this.#write(answer ? framed('NEG-MSG', id, answer.toString('hex')) : framed('NEG-CLOSE', id));
       return !answer;
@@ -135,6 +142,44 @@ export class NostrRemote implements Remote {
   close(cause?: Error): void {
     this.#closedBy ??= cause;
     this.channel.destroy();
+  }
+
+  /** Any relay answers this, and one that has silently gone does not. */
+  #probe(): Promise<void> {
+    return this.request({ ids: ['0'.repeat(64)] }, () => {}).catch(() => {});
+  }
+
+  /** Some relays never answer an event that they do not like, which would hold a mirror up for good. */
+  async #send(event: EventRecord): Promise<void> {
+    await this.#ask(
+      event.id,
+      [EVENT_START, event.json, EVENT_END],
+      ([type, , accepted, reason]) => {
+        if (type === 'OK' && accepted !== true && !(typeof reason === 'string' && reason.startsWith('duplicate:')))
+          throw refusalOf(reason);
+        return type === 'OK';
+      },
+      () => new RelayError('internal', 'the peer did not answer'),
+    );
+    if (event.policy !== 'ephemeral') this.#lastTaken = event;
+  }
+
+  /** Goes alone and right after a sign of life, so that a hang-up can be put down to its size. */
+  async #sendLarge(event: EventRecord): Promise<void> {
+    const [hungUpOn, { length }] = [this.hungUpOn, event.json];
+    if (hungUpOn.filter((size) => size <= length).length >= HANG_UPS_TO_BELIEVE)
+      throw new RelayError('too_large', `it hangs up on an event of ${length} bytes`);
+    await this.#probe();
+    if (this.#closedBy) throw this.#closedBy;
+    try {
+      await this.#send(event);
+    } catch (error) {
+      if (error instanceof RelayError) throw error;
+      hungUpOn.push(length);
+      throw new Error(`${messageOf(error)}, on an event of ${length} bytes`);
+    }
+    // Hang-ups on anything as small had another cause.
+    hungUpOn.splice(0, Infinity, ...hungUpOn.filter((size) => size > length));
   }
 
   /** `hear` returns true for the last answer, or throws. Silence fails with `unanswered`, or else ends the connection. */

@@ -4,9 +4,9 @@ import type { Filter } from '../event/filter.js';
 import { parseEvent } from '../event/parse.js';
 import type { EventRecord } from '../event/record.js';
 import { nsToSeconds } from '../event/time.js';
-import { type Peer, SELF_PACED } from '../relay/peer.js';
 import { type Differences, ItemSet, openingMessage, reconcile } from '../wire/negentropy.js';
 import type { Border } from './border.js';
+import { Intake } from './intake.js';
 import { NostrRemote, nostrFilterOf } from './nostr-remote.js';
 import { deliver } from './remote.js';
 
@@ -30,20 +30,14 @@ export interface SyncReport {
 
 export class NostrSession {
   received = 0;
-  readonly #peer: Peer;
+  readonly #intake: Intake;
 
   private constructor(
     private readonly border: Border,
     readonly remote: NostrRemote,
     private readonly signal: AbortSignal,
   ) {
-    const { channel } = remote;
-    this.#peer = border.connect({
-      ...SELF_PACED,
-      pause: () => channel.pause(),
-      resume: () => channel.resume(),
-      evict: (error) => remote.close(error),
-    });
+    this.#intake = new Intake(border, remote.channel, (error) => remote.close(error));
   }
 
   /** The connection ends with `work`, or with the signal. */
@@ -52,7 +46,7 @@ export class NostrSession {
     signal: AbortSignal,
     work: (session: NostrSession) => Promise<Result>,
   ): Promise<Result> {
-    const remote = await NostrRemote.open(border.url, signal);
+    const remote = await NostrRemote.open(border, signal);
     const stop = (): void => remote.close(signal.reason);
     signal.addEventListener('abort', stop);
     let session: NostrSession | undefined;
@@ -63,7 +57,7 @@ export class NostrSession {
     } finally {
       signal.removeEventListener('abort', stop);
       remote.close();
-      if (session) session.#peer.close();
+      if (session) session.#intake.close();
     }
   }
 
@@ -78,7 +72,7 @@ export class NostrSession {
       return Promise.resolve();
     }
     seen(event);
-    const storing = border.bringIn(this.#peer, event).then((isNew) => {
+    const storing = this.#intake.bringIn(event).then((isNew) => {
       if (isNew) this.received++;
     });
     storing.catch((error: Error) => this.remote.close(error));
@@ -87,9 +81,9 @@ export class NostrSession {
 
   /** Rejects with a RelayError if either side cannot reconcile this filter. */
   async differences(filter: Filter): Promise<Differences> {
-    const found: Differences = { have: new Set(), need: new Set() };
+    const found: Differences = { have: new Set(), need: new Set(), compared: 0 };
     let [count, rounds] = [0, 0];
-    const items = await ItemSet.of(this.#peer.query([filter]), (more) => {
+    const items = await ItemSet.of(this.#intake.peer.query([filter]), (more) => {
       count += more;
       if (count > MAX_ITEMS)
         throw new RelayError('too_large', `over ${MAX_ITEMS} events here match; narrow the filter by time`);
@@ -119,12 +113,12 @@ export class NostrSession {
     const { border, remote, signal } = this;
     let sent = 0;
     for (const left = [...ids]; left.length > 0; ) {
-      for await (const page of this.#peer.query([
+      for await (const page of this.#intake.peer.query([
         { protocols: ['nostr'], ids: new Set(left.splice(-IDS_AT_ONCE)), limit: IDS_AT_ONCE },
       ])) {
         const taken = await Promise.all(
           page
-            .flatMap((event) => border.letOut(this.#peer, event))
+            .flatMap((event) => border.letOut(this.#intake.peer, event))
             .map((event) => deliver(border, remote, event, signal)),
         );
         sent += taken.filter(Boolean).length;
@@ -151,7 +145,7 @@ export class NostrSession {
   async #page(filter: Record<string, unknown>, seen: (event: EventRecord) => void): Promise<void> {
     let storing: Promise<unknown> = Promise.resolve();
     await this.remote.request(filter, (json) => {
-      storing = Promise.all([storing, this.bringIn(json, seen)]);
+      storing = Promise.all([storing, this.bringIn(json, seen)]).then(() => {});
       storing.catch(() => {});
     });
     await storing;

@@ -39,8 +39,13 @@ export class Removals {
   async settle(): Promise<void> {
     const due = this.#listeners.filter((listener) => listener.due);
     for (const listener of due) listener.due = false;
-    if (due.length > 0) await noteRemovals(this.store);
-    for (const { rebuild } of due) await rebuild();
+    try {
+      if (due.length > 0) await noteRemovals(this.store);
+      for (const { rebuild } of due) await rebuild();
+    } catch (error) {
+      for (const listener of due) listener.due = true;
+      throw error;
+    }
   }
 
   /** Rebuilds everything if any node has noted removals since the last call. */

@@ -11,6 +11,8 @@ const [ID_BYTES, ID_WORDS, FINGERPRINT_BYTES] = [32, 8, 16];
 const PARTS = 16;
 /** A message ends soon after this. In hex, that is within the 128 KiB that some relays take at most. */
 const MESSAGE_BYTES = 56_000;
+/** A few bytes can have a whole set gone through. An honest peer lists most ranges once at most. */
+const MAX_PASSES = 4;
 
 /** Items below it are those with an earlier time, or this time and an id that sorts before `id`. */
 interface Bound {
@@ -194,6 +196,8 @@ export interface Differences {
   /** The ids that only this side has, and that only the other has. */
   readonly have: Set<string>;
   readonly need: Set<string>;
+  /** How many of this side's ids have been gone through. */
+  compared: number;
 }
 
 function hexIds(ids: Buffer): Set<string> {
@@ -225,6 +229,9 @@ export function reconcile(items: ItemSet, message: Buffer, found?: Differences):
     } else if (mode === MODE.ids) {
       const listed = reader.bytes(reader.varint() * ID_BYTES);
       if (found) {
+        found.compared += end - start;
+        if (found.compared > MAX_PASSES * items.size + MESSAGE_BYTES)
+          throw invalidMessage('a negentropy peer lists the same ranges again and again');
         const theirs = hexIds(listed);
         for (const id of hexIds(items.ids(start, end))) if (!theirs.delete(id)) found.have.add(id);
         for (const id of theirs) found.need.add(id);

@@ -8,7 +8,7 @@ import { migrate } from './schema.js';
 import { PostgresSnapshot } from './snapshot.js';
 import { itemsIn, type Run, runnerOn } from './statements.js';
 
-const CONNECTIONS = 8;
+const READ_CONNECTIONS = 8;
 const [CONNECT_TIMEOUT_MS, QUERY_TIMEOUT_MS] = [10_000, 60_000];
 /**
  * Every statement is a seek, but a plan that is made while the tables are empty would be kept when they are not. A node
@@ -85,17 +85,21 @@ class PostgresTables implements Tables {
   readonly #turn = oneAtATime();
 
   constructor(
-    private readonly pool: pg.Pool,
+    private readonly readers: pg.Pool,
+    /** Apart, so that a commit never waits behind reads. */
+    private readonly writer: pg.Pool,
     readonly identity: Identity,
   ) {}
 
   read<Result>(work: (snapshot: Snapshot) => Promise<Result>): Promise<Result> {
-    return inTransaction(this.pool, BEGIN_READ, (client, head) => work(new PostgresSnapshot(runnerOn(client), head)));
+    return inTransaction(this.readers, BEGIN_READ, (client, head) =>
+      work(new PostgresSnapshot(runnerOn(client), head)),
+    );
   }
 
   write(work: (snapshot: Snapshot) => Promise<Changes | undefined>): Promise<void> {
     return this.#turn(() =>
-      inTransaction(this.pool, BEGIN_WRITE, async (client, head) => {
+      inTransaction(this.writer, BEGIN_WRITE, async (client, head) => {
         const changes = await work(new PostgresSnapshot(runnerOn(client), head));
         if (changes) await apply(runnerOn(client), changes);
       }),
@@ -104,19 +108,25 @@ class PostgresTables implements Tables {
 
   /** This frees the rows for reuse. Overwriting them, and the server's own log and backups, are its operator's affair. */
   async scrub(): Promise<void> {
-    await this.pool.query('VACUUM aether_events');
+    await this.readers.query('VACUUM aether_events');
   }
 
   close(): Promise<void> {
-    return this.#turn(() => this.pool.end());
+    return this.#turn(async () => {
+      await Promise.all([this.readers.end(), this.writer.end()]);
+    });
   }
+}
+
+function poolOf(url: string, max: number): pg.Pool {
+  const limits = { max, connectionTimeoutMillis: CONNECT_TIMEOUT_MS, query_timeout: QUERY_TIMEOUT_MS };
+  const pool = new pg.Pool({ connectionString: url, options: SETTINGS, keepAlive: true, ...limits });
+  // A lost connection fails the query that is on it, or else just leaves the pool.
+  return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
 }
 
 /** `path` is the database's URL. */
 export async function openTables({ path }: TablesOptions): Promise<Tables> {
-  const limits = { max: CONNECTIONS, connectionTimeoutMillis: CONNECT_TIMEOUT_MS, query_timeout: QUERY_TIMEOUT_MS };
-  const pool = new pg.Pool({ connectionString: path, options: SETTINGS, keepAlive: true, ...limits });
-  // A lost connection fails the query that is on it, or else just leaves the pool.
-  pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
-  return new PostgresTables(pool, await inTransaction(pool, 'BEGIN', migrate));
+  const writer = poolOf(path, 1);
+  return new PostgresTables(poolOf(path, READ_CONNECTIONS), writer, await inTransaction(writer, 'BEGIN', migrate));
 }

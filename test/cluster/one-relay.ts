@@ -89,6 +89,29 @@ export function actsAsOneRelay(share: () => Promise<RelaySettings>) {
     ]);
   });
 
+  test('an SSE stream that resumes at another node after an event that has gone gets its history again', async () => {
+    const { a, b } = await nodes();
+    const events = [1, 2, 3].map(() => key.sign({ kind: 1 }));
+    for (const event of events) await a.client.publish(event);
+    await call(a.urls.http, '/v1/subscriptions', { subscription_id: 's', filters: { kinds: [1], since: '1' } });
+    const [newest] = await (await sse(`${a.urls.http}/v1/stream?subscription_id=s`)).take(1);
+    await a.relay.remove([events[2]], 'for good');
+    const resumed = await sse(`${b.urls.http}/v1/stream?subscription_id=s`, { 'Last-Event-ID': newest.id });
+    expect((await resumed.take(2)).map(({ data }) => data.event.event_id)).toEqual(idsOf([events[1], events[0]]));
+  });
+
+  test('when a node stops, the others hold ephemeral events for its SSE streams', async () => {
+    const { a, b } = await nodes();
+    await call(a.urls.http, '/v1/subscriptions', { subscription_id: 's', filters: { kinds: [20_000] } });
+    await sse(`${a.urls.http}/v1/stream?subscription_id=s`);
+    await a.close();
+    await b.relay.sync();
+    const between = key.sign({ kind: 20_000 });
+    await b.client.publish(between);
+    const [{ data }] = await (await sse(`${b.urls.http}/v1/stream?subscription_id=s`)).take(1);
+    expect(data.event.event_id).toBe(between.id);
+  });
+
   test("lists, the quarantine, ANP2's views and removals reach every node", async () => {
     const { a, b } = await nodes({ trustSeed: SEEDS.map(({ pubkey }) => pubkey) }, [
       { name: 'hold', when: "event.content == 'odd'", action: 'quarantine' },

@@ -59,7 +59,11 @@ test("our client and nostr-tools' both find the exact differences from our serve
         new Set(idsOf(some.filter((event) => !others.has(event))));
       const expected = { have: only(ours, new Set(theirs)), need: only(theirs, new Set(ours)) };
       const [client, server] = await Promise.all([ours, theirs].map((some) => ItemSet.of(pagesOf(some), () => {})));
-      const [found, foundByThem] = [0, 1].map(() => ({ have: new Set<string>(), need: new Set<string>() }));
+      const [found, foundByThem] = [0, 1].map(() => ({
+        have: new Set<string>(),
+        need: new Set<string>(),
+        compared: 0,
+      }));
       for (let message = openingMessage(client); message.length > 1; )
         message = reconcile(client, reconcile(server, message), found);
       const other = new Negentropy(theirStorage(ours));
@@ -70,7 +74,7 @@ test("our client and nostr-tools' both find the exact differences from our serve
           (id) => foundByThem.need.add(id),
         );
       }
-      expect([found, foundByThem]).toEqual([expected, expected]);
+      expect([found, foundByThem].map(({ have, need }) => ({ have, need }))).toEqual([expected, expected]);
     }),
     { seed: 77, numRuns: 60 },
   );
