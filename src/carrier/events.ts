@@ -6,12 +6,9 @@ import type { Tag } from '../event/rules.js';
 import { type Signer, signEvent } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
 import { type Carrier, signersOf, threadRootOf, verifyCarrier, withSignature } from './carrier.js';
+import { CARRIER_KIND, PROTOCOL_KIND } from './kinds.js';
 import { CarrierProtocol } from './protocol.js';
 import { canonical, didOf, invalid } from './refs.js';
-
-export const CARRIER_KIND = 4100;
-export const PROTOCOL_KIND = 4101;
-export const HOP_KIND = 4102;
 
 export function isOfKind({ kind, protocol }: EventRecord, wanted: number): boolean {
   return kind === wanted && protocol === 'aether';
@@ -33,11 +30,19 @@ function tagsOf(carrier: Carrier): Tag[] {
   return Object.entries(lists).flatMap(([key, values]) => values.map((value) => [key, value]));
 }
 
+function timeOf({ signal }: Carrier): bigint {
+  return BigInt(Date.parse(signal.ts)) * NS_PER_MS;
+}
+
 /** Adds the signer's signature if that is missing. One carrier and key always give one event. */
 export function signCarrierEvent(signer: Signer, unsigned: Carrier): EventRecord {
   const carrier = withSignature(unsigned, signer);
-  const createdAt = BigInt(Date.parse(carrier.signal.ts)) * NS_PER_MS;
-  return signEvent(signer, { kind: CARRIER_KIND, createdAt, tags: tagsOf(carrier), content: canonical(carrier) });
+  return signEvent(signer, {
+    kind: CARRIER_KIND,
+    createdAt: timeOf(carrier),
+    tags: tagsOf(carrier),
+    content: canonical(carrier),
+  });
 }
 
 /** Only the canonical text will do, so that no two parsers can read it differently. */
@@ -61,6 +66,7 @@ export function openCarrier(event: EventRecord): Carrier {
   const tags = event.tags.filter(([key]) => key !== 'pow');
   if (JSON.stringify(tags) !== JSON.stringify(tagsOf(carrier)))
     throw invalid("the event's tags are not those of its carrier");
+  if (event.createdAt !== timeOf(carrier)) throw invalid("the event's created_at is not its carrier's signal.ts");
   return carrier;
 }
 

@@ -9,7 +9,8 @@ import type { CarrierProtocol } from './protocol.js';
 import { didOf } from './refs.js';
 
 export { type Carrier, type CarrierDraft, carrierHash, signersOf } from './carrier.js';
-export { CARRIER_KIND, HOP_KIND, openCarrier, openProtocol, PROTOCOL_KIND } from './events.js';
+export { openCarrier, openProtocol } from './events.js';
+export { CARRIER_KIND, HOP_KIND, PROTOCOL_KIND } from './kinds.js';
 export { CarrierProtocol, type ProtocolDocument } from './protocol.js';
 export { didOf, pubkeyOf } from './refs.js';
 

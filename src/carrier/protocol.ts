@@ -1,9 +1,17 @@
 // New Hope §2.1: a versioned, content-addressed schema of payloads.
-import { Ajv, type ValidateFunction } from 'ajv';
-import { RE2JS } from 're2js';
+import { Ajv } from 'ajv';
 import { z } from 'zod';
+import { compilePatterns, MeteredPatterns } from './patterns.js';
 import { canonical, invalid, parsed, ref, refOf } from './refs.js';
-import { fieldSchema, SAFETY_CLASSES, type Safety, safetyByPath, whyNarrower, withNothingRequired } from './schema.js';
+import {
+  fieldSchema,
+  SAFETY_CLASSES,
+  type Safety,
+  type Schema,
+  safetyByPath,
+  whyNarrower,
+  withNothingRequired,
+} from './schema.js';
 
 const MAX_PROTOCOL_LENGTH = 32 * 1024;
 const REDUCED = '+reduced';
@@ -20,20 +28,35 @@ const documentSchema = z.strictObject({
 
 export type ProtocolDocument = z.infer<typeof documentSchema>;
 
-/** A pattern that backtracks would let one payload stop the relay. */
-const linearRegExp = Object.assign(
-  (pattern: string) => {
-    const compiled = RE2JS.compile(pattern);
-    return { test: (text: string): boolean => compiled.test(text), toString: (): string => pattern };
-  },
-  { code: 'RE2JS' },
-);
+/** Returns what says what is wrong with a payload, if anything. */
+function validatorOf({ $schema: _dialect, ...schema }: Schema): (payload: unknown) => string | undefined {
+  const patterns = new MeteredPatterns(schema);
+  const validate = new Ajv({
+    meta: false,
+    validateSchema: false,
+    validateFormats: false,
+    strict: false,
+    ownProperties: true,
+    code: { regExp: patterns.engine, optimize: false },
+  }).compile(schema);
+  return (payload) => {
+    patterns.renew();
+    if (validate(payload)) return undefined;
+    const { instancePath = '', message, params } = validate.errors?.[0] ?? {};
+    const stray =
+      params?.additionalProperty === undefined
+        ? ''
+        : `, such as ${JSON.stringify(params.additionalProperty).slice(0, 130)}`;
+    const fault = patterns.isSpent ? 'is more text than its patterns can be put to' : message;
+    return `payload${instancePath.replaceAll('/', '.')} ${fault}${stray}`;
+  };
+}
 
 export class CarrierProtocol {
   readonly document: ProtocolDocument;
   readonly ref: string;
   readonly safety: ReadonlyMap<string, Safety>;
-  #validate: ValidateFunction | undefined;
+  #validate: ReturnType<typeof validatorOf> | undefined;
   #reduced: CarrierProtocol | undefined;
 
   /** Throws a RelayError that names the fault. */
@@ -45,6 +68,8 @@ export class CarrierProtocol {
     if (canonical(this.document).length !== canonical(document).length)
       throw invalid('no field may be named __proto__');
     this.safety = safetyByPath(this.document.schema);
+    // Only checked here: most protocols of a relay's are never used, and need not be kept compiled.
+    compilePatterns(this.document.schema);
     this.ref = refOf(this.document);
   }
 
@@ -66,22 +91,9 @@ export class CarrierProtocol {
 
   /** What is wrong with a payload, if anything. */
   faultIn(payload: unknown): string | undefined {
-    const { $schema: _dialect, ...schema } = this.document.schema;
-    this.#validate ??= new Ajv({
-      meta: false,
-      validateSchema: false,
-      validateFormats: false,
-      strict: false,
-      ownProperties: true,
-      code: { regExp: linearRegExp, optimize: false },
-    }).compile(schema);
-    if (this.#validate(payload)) return undefined;
-    const { instancePath = '', message, params } = this.#validate.errors?.[0] ?? {};
-    const stray =
-      params?.additionalProperty === undefined
-        ? ''
-        : `, such as ${JSON.stringify(params.additionalProperty).slice(0, 130)}`;
-    return `payload${instancePath.replaceAll('/', '.')} ${message}${stray}, by ${this.label}`;
+    this.#validate ??= validatorOf(this.document.schema);
+    const fault = this.#validate(payload);
+    return fault && `${fault}, by ${this.label}`;
   }
 
   /** Throws unless this keeps what it promises towards the protocol that it names as its previous one. */

@@ -1,6 +1,5 @@
 // The part of JSON Schema that a protocol may use. Without references and combinators, every field has one safety class,
 // validation takes linear time, and whether one schema admits all that another does can be decided.
-import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { invalid } from './refs.js';
 
@@ -10,14 +9,6 @@ const MAX_FIELDS = 256;
 const TYPES = ['object', 'array', 'string', 'number', 'integer', 'boolean', 'null'] as const;
 const LOWER_BOUNDS = ['minimum', 'exclusiveMinimum', 'minLength', 'minItems'] as const;
 const UPPER_BOUNDS = ['maximum', 'exclusiveMaximum', 'maxLength', 'maxItems'] as const;
-
-function isPattern(text: string): boolean {
-  try {
-    return RE2JS.compile(text).programSize() <= 2000;
-  } catch {
-    return false;
-  }
-}
 
 const [bound, length, note] = [z.number().optional(), z.int().min(0).optional(), z.string().optional()];
 const scalar = z.union([z.string(), z.number(), z.boolean(), z.null()]);
@@ -34,7 +25,7 @@ export const fieldSchema = z.strictObject({
   required: z.array(z.string()).optional(),
   additionalProperties: z.literal(false).optional(),
   enum: z.array(scalar).min(1).optional(),
-  pattern: z.string().max(1000).refine(isPattern, { error: 'must be a small RE2 pattern' }).optional(),
+  pattern: z.string().optional(),
   minimum: bound,
   maximum: bound,
   exclusiveMinimum: bound,

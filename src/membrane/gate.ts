@@ -1,13 +1,6 @@
 // Rules and carriers together: what becomes of an event that is published or sent out.
-import {
-  CARRIER_KIND,
-  didOfSigner,
-  isOfKind,
-  openProtocol,
-  PROTOCOL_KIND,
-  signCarrierEvent,
-  signProtocolEvent,
-} from '../carrier/events.js';
+import { didOfSigner, isOfKind, signCarrierEvent, signProtocolEvent } from '../carrier/events.js';
+import { CARRIER_KIND, PROTOCOL_KIND } from '../carrier/kinds.js';
 import type { EventRecord } from '../event/record.js';
 import type { Signer } from '../event/sign.js';
 import type { Relay } from '../relay/relay.js';
@@ -51,9 +44,7 @@ export class Gate {
     const { event } = given;
     const typed = carriers && isOfKind(event, CARRIER_KIND) ? protocols.open(event) : undefined;
     const protocol =
-      carriers && stage === 'publish' && isOfKind(event, PROTOCOL_KIND)
-        ? protocols.check(openProtocol(event))
-        : undefined;
+      carriers && stage === 'publish' && isOfKind(event, PROTOCOL_KIND) ? protocols.read(event) : undefined;
     const message =
       stage === 'publish' && !given.waived?.has('deny') ? rules.tenantFault(given, [event.pubkey]) : undefined;
     if (message) return { verdict: { action: 'deny', message } };

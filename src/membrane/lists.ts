@@ -25,7 +25,7 @@ function emptyList(): List {
   return { pubkey: new Map(), event: new Map(), kind: new Map(), ip: new Map() };
 }
 
-/** One record stands for a value, so it is on one list at most. */
+/** A ban leaves a value on the allow list, which would otherwise open to all when its last entry is banned. */
 export class Lists {
   readonly allowed: List = emptyList();
   readonly banned: List = emptyList();
@@ -36,33 +36,32 @@ export class Lists {
   }
 
   apply(record: EventRecord): void {
-    const [, subject, value = ''] = /^(\w+):(.*)$/.exec(firstTagValue(record.tags, 'd') ?? '') ?? [];
-    const listing = firstTagValue(record.tags, 'list');
+    const [, listing, subject, value = ''] =
+      /^(allowed|banned):(\w+):(.*)$/.exec(firstTagValue(record.tags, 'd') ?? '') ?? [];
     if (!LIST_SUBJECTS.includes(subject as ListSubject)) return;
     this.#clock.saw(record);
-    for (const name of ['allowed', 'banned'] as const) {
-      if (name === listing) this[name][subject as ListSubject].set(value, record.text);
-      else this[name][subject as ListSubject].delete(value);
-    }
+    const entries = this[listing as Listing][subject as ListSubject];
+    if (firstTagValue(record.tags, 'listed') === undefined) entries.delete(value);
+    else entries.set(value, record.text);
   }
 
-  /** The record that puts a value on a list, or without one takes it off both. */
-  recordFor(
+  /** The records that put a value on a list, or without a reason take it off. Allowing it also lifts its ban. */
+  recordsFor(
+    listing: Listing,
     subject: ListSubject,
     value: string,
-    listing: Listing | undefined,
-    reason: string,
+    reason: string | undefined,
     nowMs: number,
-  ): EventRecord {
-    if (listing && this[listing][subject].size >= MAX_ENTRIES)
+  ): EventRecord[] {
+    const isListed = reason !== undefined;
+    if (isListed && this[listing][subject].size >= MAX_ENTRIES)
       throw new RelayError('too_large', `a list may have ${MAX_ENTRIES} entries`);
-    return ownRecord(
-      OWN_KINDS.listEntry,
-      `${subject}:${value}`,
-      this.#clock.next(nowMs),
-      reason,
-      listing ? [['list', listing]] : [],
-    );
+    const [name, tags] = [`${listing}:${subject}:${value}`, isListed ? [['listed', 'yes']] : []];
+    const liftsBan = isListed && listing === 'allowed' && this.banned[subject].has(value);
+    return [
+      ownRecord(OWN_KINDS.listEntry, name, this.#clock.next(nowMs), reason ?? '', tags),
+      ...(liftsBan ? this.recordsFor('banned', subject, value, undefined, nowMs) : []),
+    ];
   }
 
   blocks({ address }: Client): boolean {
@@ -71,7 +70,8 @@ export class Lists {
 
   withholds(event: EventRecord): boolean {
     const { pubkey, event: ids } = this.banned;
-    return (pubkey.size > 0 && pubkey.has(event.pubkey)) || (ids.size > 0 && ids.has(event.id));
+    if (ids.size > 0 && ids.has(event.id)) return true;
+    return pubkey.size > 0 && pubkey.has(event.pubkey) && !this.allowed.event.has(event.id);
   }
 
   /** Why an event may not be published. An allow list that has entries admits nothing else. */

@@ -34,7 +34,7 @@ const FIELDS = { pubkey: 'pubkey', event: 'id', ip: 'ip' };
 function put(subject: ListSubject, listing: Listing): Method {
   return async (membrane, [given, why]) => {
     const value = parsed(VALUES[subject], given, subject);
-    await membrane.list(subject, value, listing, parsed(reason, why, 'reason') ?? '');
+    await membrane.list(listing, subject, value, parsed(reason, why, 'reason') ?? '');
     if (subject === 'event' && membrane.quarantine.held.has(value))
       await membrane[listing === 'allowed' ? 'release' : 'drop'](value);
     return true;
@@ -44,7 +44,7 @@ function put(subject: ListSubject, listing: Listing): Method {
 function take(subject: ListSubject, listing: Listing): Method {
   return async (membrane, [given]) => {
     const value = parsed(VALUES[subject], given, subject);
-    if (membrane.lists[listing][subject].has(value)) await membrane.list(subject, value, undefined);
+    if (membrane.lists[listing][subject].has(value)) await membrane.list(listing, subject, value);
     return true;
   };
 }

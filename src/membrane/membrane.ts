@@ -1,6 +1,7 @@
 // The relay's policy stage: lists, rules, carriers and the quarantine.
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
+import { NS_PER_MS } from '../event/time.js';
 import { isOwnRecord, OWN_KINDS, ownRecordsOf } from '../relay/own-records.js';
 import { BRIDGE_DOOR, type Client, type Diversion, IMPORT_DOOR, type Policy } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
@@ -18,6 +19,7 @@ export class Membrane {
   quarantine: Quarantine = new Quarantine();
   /** Its checks are taken out while they could refuse nothing, so that they cost nothing. */
   readonly #policy: { -readonly [Check in keyof Policy]: Policy[Check] } = {};
+  readonly #refunds = new WeakMap<EventRecord, (() => void)[]>();
   readonly #inTurn = oneAtATime();
 
   private constructor(
@@ -57,9 +59,9 @@ export class Membrane {
     }
   }
 
-  /** Resolves once it is durable and in force. Without `listing`, the value leaves the list that it is on. */
-  async list(subject: ListSubject, value: string, listing: Listing | undefined, reason = ''): Promise<void> {
-    await this.relay.commit([this.lists.recordFor(subject, value, listing, reason, this.relay.now())]);
+  /** Resolves once it is durable and in force. Without a reason, the value leaves the list. */
+  async list(listing: Listing, subject: ListSubject, value: string, reason?: string): Promise<void> {
+    await this.relay.commit(this.lists.recordsFor(listing, subject, value, reason, this.relay.now()));
   }
 
   async heldEvent(id: string): Promise<EventRecord | undefined> {
@@ -100,18 +102,28 @@ export class Membrane {
   readonly #review = (event: EventRecord, client: Client): RelayError | Diversion | undefined => {
     // A mirror's original has been through here, and so has what is released.
     if (client.door === BRIDGE_DOOR || client.door === RELEASE_DOOR || isOwnRecord(event)) return undefined;
-    const listed = this.lists.refusal(event);
+    // An export holds the lists, and events from before they were made.
+    const listed = client.door === IMPORT_DOOR ? undefined : this.lists.refusal(event);
     if (listed) return new RelayError('blocked', listed);
     const waived = this.lists.allowed.event.has(event.id)
       ? VOUCHED
       : client.door === IMPORT_DOOR
         ? UNMETERED
         : undefined;
+    const refunds: (() => void)[] = [];
     try {
-      return this.#ruling(event, client, this.#pass('publish', { event, client, now: this.relay.now(), waived }));
+      const passage = this.#pass('publish', { event, client, now: this.relay.now(), waived, refunds });
+      return this.#ruling(event, client, passage);
     } catch (error) {
       return error instanceof RelayError ? error : this.relay.refusalFor(error);
+    } finally {
+      if (refunds.length > 0) this.#refunds.set(event, refunds);
     }
+  };
+
+  /** Anyone can send an event again, which must not use up its author's limits. */
+  readonly #cameToNothing = (event: EventRecord): void => {
+    for (const refund of this.#refunds.get(event)?.splice(0) ?? []) refund();
   };
 
   #ruling(event: EventRecord, client: Client, { verdict, copies }: Passage): RelayError | Diversion | undefined {
@@ -121,15 +133,21 @@ export class Membrane {
     if (action === 'deny') return new RelayError('blocked', message);
     if (event.policy === 'ephemeral')
       return new RelayError('blocked', `an ephemeral event cannot wait for the review that the rule ${rule} asks`);
-    const answer = new RelayError('blocked', `quarantined: ${message}`, { reason: 'quarantined' });
-    return this.quarantine.held.has(event.id)
-      ? answer
-      : { events: [this.quarantine.holding(event, client, rule, this.relay.now())], answer };
+    const held = new RelayError('blocked', `quarantined: ${message}`, { reason: 'quarantined' });
+    if (this.quarantine.held.has(event.id)) return held;
+    return {
+      events: [this.quarantine.holding(event, client, rule, this.relay.now())],
+      answer: (isNew) =>
+        isNew || this.quarantine.held.has(event.id)
+          ? held
+          : new RelayError('blocked', 'this event was held for review, and has been released or dropped'),
+    };
   }
 
   /** The original is kept, but never as an event that a later change of rules could lay open. */
   #sealed(event: EventRecord, copies: readonly EventRecord[]): Diversion {
-    return { events: [wrapped(OWN_KINDS.sealed, event, this.relay.now()), ...copies] };
+    const now = BigInt(this.relay.now()) * NS_PER_MS;
+    return { events: [wrapped(OWN_KINDS.sealed, event, event.createdAt < now ? event.createdAt : now), ...copies] };
   }
 
   readonly #mayRead = (event: EventRecord, client: Client): boolean =>
@@ -144,6 +162,7 @@ export class Membrane {
   arm(): void {
     const [{ lists }, rules] = [this, this.gate?.rules];
     this.#policy.review = !lists.isEmpty || rules?.guards('publish') ? this.#review : undefined;
+    this.#policy.cameToNothing = this.#policy.review && this.#cameToNothing;
     this.#policy.mayRead =
       lists.banned.pubkey.size + lists.banned.event.size > 0 || rules?.guards('read') ? this.#mayRead : undefined;
     this.#policy.admits = lists.banned.ip.size > 0 ? (client) => !this.lists.blocks(client) : undefined;
@@ -157,7 +176,7 @@ export class Membrane {
     into.lists.apply(event);
     if (into !== this) return;
     this.arm();
-    if (event.tags[0]?.[1]?.startsWith('ip:')) this.relay.evictUnwelcome();
+    if (event.tags[0]?.[1]?.startsWith('banned:ip:')) this.relay.evictUnwelcome();
   }
 
   async #load(): Promise<void> {

@@ -1,8 +1,9 @@
 import { openCarrier, openProtocol } from '../carrier/events.js';
 import type { CarrierProtocol } from '../carrier/protocol.js';
-import { invalid } from '../carrier/refs.js';
+import { canonical, invalid } from '../carrier/refs.js';
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
+import { firstTagValue } from '../event/rules.js';
 import type { Typed } from './reduce.js';
 
 const MAX_PROTOCOLS = 10_000;
@@ -24,6 +25,12 @@ export class Protocols {
     return protocol;
   }
 
+  /** Like `check`, for an event. One that is known is not compiled again. */
+  read(event: EventRecord): CarrierProtocol {
+    const known = this.#byRef.get(firstTagValue(event.tags, 'protocol') ?? '');
+    return known && canonical(known.document) === event.text ? known : this.check(openProtocol(event));
+  }
+
   add(protocol: CarrierProtocol): void {
     if (!this.#byRef.has(protocol.ref)) this.#byRef.set(protocol.ref, protocol);
   }
@@ -31,7 +38,7 @@ export class Protocols {
   /** For the log, which may hold events of this kind from when content was opaque. */
   addIfSound(event: EventRecord): void {
     try {
-      this.add(this.check(openProtocol(event)));
+      this.add(this.read(event));
     } catch (error) {
       if (!(error instanceof RelayError)) throw error;
     }

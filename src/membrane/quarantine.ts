@@ -21,13 +21,8 @@ export interface Held {
   readonly client: Client;
 }
 
-/** It is dated like the event, so the same event sent again cannot replace the record of a decision on it. */
-export function wrapped(kind: number, event: EventRecord, nowMs: number, tags: readonly Tag[] = []): EventRecord {
-  const now = BigInt(nowMs) * NS_PER_MS;
-  return ownRecord(kind, event.id, event.createdAt < now ? event.createdAt : now, event.json, [
-    ['by', event.pubkey],
-    ...tags,
-  ]);
+export function wrapped(kind: number, event: EventRecord, createdAt: bigint, tags: readonly Tag[] = []): EventRecord {
+  return ownRecord(kind, event.id, createdAt, event.json, [['by', event.pubkey], ...tags]);
 }
 
 export function unwrapped(record: EventRecord): EventRecord {
@@ -62,13 +57,12 @@ export class Quarantine {
       ['as', ...[...pubkeys].slice(0, MAX_IDENTITIES)],
       ...(address ? [['address', address]] : []),
     ];
-    return wrapped(OWN_KINDS.quarantined, event, nowMs, tags);
+    // Dated 0, so that the same event sent again cannot replace the record of a decision on it.
+    return wrapped(OWN_KINDS.quarantined, event, 0n, tags);
   }
 
   /** The record that takes a held one's place once the operator has decided. */
-  decided({ id, heldAt }: Held, decision: 'released' | 'dropped', nowMs: number): EventRecord {
-    return ownRecord(OWN_KINDS.quarantined, id, BigInt(Math.max(nowMs, heldAt + 1)) * NS_PER_MS, '', [
-      ['decided', decision],
-    ]);
+  decided({ id }: Held, decision: 'released' | 'dropped', nowMs: number): EventRecord {
+    return ownRecord(OWN_KINDS.quarantined, id, BigInt(Math.max(nowMs, 1)) * NS_PER_MS, '', [['decided', decision]]);
   }
 }

@@ -1,6 +1,7 @@
 // Decides on one event. It is the same for a relay's doors and a graph's edges, and knows of neither.
 import { type Carrier, COMMONS, signersOf } from '../carrier/carrier.js';
-import { CARRIER_KIND, HOP_KIND, isOfKind } from '../carrier/events.js';
+import { isOfKind } from '../carrier/events.js';
+import { CARRIER_KIND, HOP_KIND } from '../carrier/kinds.js';
 import { parsed, pubkeyOf, refOf } from '../carrier/refs.js';
 import { messageOf, quoted } from '../event/errors.js';
 import { firstTagValue } from '../event/rules.js';
@@ -23,6 +24,8 @@ export interface Case extends Subject {
   /** The event's carrier, verified. Reading does without. */
   readonly carrier?: Carrier | undefined;
   readonly waived?: Waiver | undefined;
+  /** Collects how to give back what limits have counted. */
+  readonly refunds?: (() => void)[];
 }
 
 export interface RulesetOptions {
@@ -107,7 +110,8 @@ export class Ruleset {
     let reductions: Reduction[] | undefined;
     for (const rule of this.#byStage[stage]) {
       const { name, action } = rule;
-      if (waived?.has(action) || (!carrier && CARRIER_ACTIONS.includes(action))) continue;
+      if (waived?.has(rule.action === 'require_signatures' ? rule.else : action)) continue;
+      if (!carrier && CARRIER_ACTIONS.includes(action)) continue;
       let fault = '';
       try {
         if (rule.condition && !rule.condition(facts)) continue;
@@ -115,7 +119,7 @@ export class Ruleset {
         // It fails closed, or a client could get round a rule by breaking its condition.
         fault = `; its condition failed: ${messageOf(error).split('\n')[0]?.slice(0, 200)}`;
         this.#onFault?.(name, fault.slice(2));
-        if (action === 'allow' || ('tenant' in rule && rule.tenant !== undefined)) continue;
+        if (action === 'allow') continue;
       }
       const refusal = (
         taken: 'deny' | 'quarantine' | 'limit',
@@ -125,12 +129,15 @@ export class Ruleset {
         rule: name,
         message: rule.message ?? `${usual} by the rule ${quoted(name)}${fault}`,
       });
+      // Neither moving it to the other tenant nor leaving it whole would be safe.
+      if (fault && 'tenant' in rule && rule.tenant !== undefined) return refusal('deny', 'denied');
       if (rule.action === 'redact' || rule.action === 'downgrade') reductions = [...(reductions ?? []), rule];
       else if (rule.action === 'limit') {
-        const retryAfterMs = this.#limiters
-          .get(name)
-          ?.take(JSON.stringify(rule.per.map((key) => limitValue(key, given))), given.now);
+        const limiter = this.#limiters.get(name) as RateLimiter;
+        const bucket = JSON.stringify(rule.per.map((key) => limitValue(key, given)));
+        const retryAfterMs = limiter.take(bucket, given.now);
         if (retryAfterMs) return { ...refusal('limit', `limited to ${rule.rate.text}`), retryAfterMs };
+        given.refunds?.push(() => limiter.refund(bucket));
       } else if (rule.action === 'require_signatures') {
         const { emitter } = (carrier as Carrier).provenance;
         const reviewers = signersOf(carrier as Carrier).filter(

@@ -1,6 +1,6 @@
 // What is told of each hop: in the journal, and on the relay for `aether trace`.
 import { z } from 'zod';
-import { HOP_KIND } from '../carrier/events.js';
+import { HOP_KIND } from '../carrier/kinds.js';
 import { canonical, ref } from '../carrier/refs.js';
 import { contentJson } from '../event/content.js';
 import type { EventRecord } from '../event/record.js';

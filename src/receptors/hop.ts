@@ -77,11 +77,7 @@ export class Hopper {
       carrier: typed.carrier,
       destination: receptor ? to : (graph.relays[to]?.url ?? ''),
     };
-    const verdict = rules.decide(
-      receptor ? 'publish' : 'egress',
-      given,
-      receptor || waived?.has('deny') ? 'allow' : 'deny',
-    );
+    const verdict = rules.decide(receptor ? 'publish' : 'egress', given, receptor ? 'allow' : 'deny');
     if (verdict.action !== 'allow')
       return (
         verdict.retryAfterMs ?? {

@@ -1,5 +1,5 @@
 import { refOf } from '../carrier/refs.js';
-import { UNMETERED, VOUCHED } from '../membrane/waivers.js';
+import { RELEASED, UNMETERED } from '../membrane/waivers.js';
 import type { Graph } from './graph.js';
 import { Hopper } from './hop.js';
 import type { HopRecord } from './hop-record.js';
@@ -30,7 +30,7 @@ async function replayHop(
   const answers = circumstances.answers.values();
   const result = await hopper.take(edge, event, {
     ...circumstances,
-    waived: circumstances.released ? VOUCHED : UNMETERED,
+    waived: circumstances.released ? RELEASED : UNMETERED,
     async answer(_receptor, call) {
       const [asked, answer = ''] = answers.next().value ?? [];
       if (asked !== refOf(call.toWellFormed()))

@@ -1,8 +1,7 @@
 // Joins a graph to its relays: carriers come in from one, and the journal's outbox goes out to each.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CARRIER_KIND } from '../carrier/events.js';
+import { CARRIER_KIND, PROTOCOL_KIND } from '../carrier/kinds.js';
 import { type EventRecord, Key, Pool, QuorumError, RelayError } from '../client/index.js';
-import { messageOf } from '../event/errors.js';
 import { toHex } from '../event/platform.js';
 import { holdDataFolder } from '../server/data-folder.js';
 import { loadSecret } from '../server/secrets.js';
@@ -16,6 +15,7 @@ const MAX_BACKLOG = 10_000;
 const LETTERS_AT_ONCE = 64;
 /** Another process may release a hop, so the journal is looked at this often even if nothing happened here. */
 const POLL_MS = 500;
+const PATIENCE_MS = 30_000;
 const CURSORS_KEY = 'cursors';
 
 export interface RunOptions {
@@ -26,9 +26,15 @@ export interface RunOptions {
   readonly secret?: Uint8Array | undefined;
   /** Ends once the relay's stored carriers have all been worked off. */
   readonly once?: boolean | undefined;
+  /** With `once`, it fails after waiting this long for a relay. */
+  readonly patienceMs?: number | undefined;
   readonly signal: AbortSignal;
   readonly onHop: (record: HopRecord) => void;
   readonly warn: (message: string) => void;
+}
+
+function isFinal(error: unknown): error is RelayError {
+  return error instanceof RelayError && error.code !== 'internal' && error.code !== 'rate_limited';
 }
 
 class Run {
@@ -37,6 +43,7 @@ class Run {
   readonly #stepper: Stepper;
   readonly #identity: Key;
   #change = new AbortController();
+  #changedAt = performance.now();
   #caughtUp = false;
 
   constructor(
@@ -79,6 +86,7 @@ class Run {
   }
 
   #changed(): void {
+    this.#changedAt = performance.now();
     this.#change.abort();
     this.#change = new AbortController();
   }
@@ -124,8 +132,13 @@ class Run {
 
   async #work(): Promise<void> {
     const { journal } = this;
-    while (this.#running && !(this.options.once && this.#caughtUp && journal.backlog === 0)) {
+    const { once, patienceMs = PATIENCE_MS } = this.options;
+    while (this.#running && !(once && this.#caughtUp && journal.backlog === 0)) {
       const task = journal.nextTask();
+      if (once && !task && performance.now() - this.#changedAt > patienceMs)
+        throw new Error(
+          `a relay has not answered for ${patienceMs} ms; ${journal.backlog} events wait for the next run`,
+        );
       const waitMs = (task?.due ?? Infinity) - Date.now();
       if (!task || waitMs > 0) await this.#untilChange(waitMs);
       else await this.#stepper.step(task, this.#stop.signal).then(() => this.#changed());
@@ -143,17 +156,18 @@ class Run {
       );
     while (this.#running) {
       const letters = journal.letters(relay, LETTERS_AT_ONCE);
+      // What stands behind a protocol may need it.
+      letters.splice(letters.findIndex(({ event }) => event.kind === PROTOCOL_KIND) + 1 || Infinity);
       const errors = await Promise.all(letters.map(({ event }) => send(event)));
-      const isFinal = (error: unknown): boolean =>
-        error instanceof RelayError && error.code !== 'internal' && error.code !== 'rate_limited';
-      if (letters.length > 0) {
+      const settled = [...letters.entries()].filter(([i]) => errors[i] === undefined || isFinal(errors[i]));
+      if (settled.length > 0) {
         journal.atomically(() => {
-          for (const [i, letter] of letters.entries()) {
-            if (errors[i] !== undefined && !isFinal(errors[i])) continue;
+          for (const [i, letter] of settled) {
+            const error = errors[i];
             journal.delivered(letter);
-            if (errors[i] === undefined) continue;
-            this.options.warn(`${url} refused event ${letter.event.id}: ${messageOf(errors[i])}`);
-            this.#stepper.refused(relay, letter, messageOf(errors[i]));
+            if (!isFinal(error)) continue;
+            this.options.warn(`${url} refused event ${letter.event.id}: ${error.message}`);
+            this.#stepper.refused(relay, letter, error);
           }
         });
         this.#changed();

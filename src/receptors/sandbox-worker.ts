@@ -8,8 +8,8 @@ const PAGES_PER_MIB = 16;
 const BASE_MIB = 16;
 const STACK_BYTES = 256 * 1024;
 
-/** Runs before the receptor, and leaves it no time or chance but through the host. Returns what calls the receptor. */
-const PRELUDE = `(ask, frozenAt) => {
+/** Runs before the receptor, and leaves it no chance but through the host. Returns what calls the receptor. */
+const PRELUDE = `(ask) => {
   const { parse, stringify } = JSON;
   const call = (name) => (...args) => {
     const { value, error } = parse(ask(stringify([name, ...args])));
@@ -17,12 +17,6 @@ const PRELUDE = `(ask, frozenAt) => {
     return value;
   };
   const host = Object.freeze({ now: call('clock'), random: call('random'), fetch: call('network'), readFile: call('filesystem'), model: call('model') });
-  const RealDate = Date;
-  RealDate.now = () => frozenAt;
-  globalThis.Date = RealDate.prototype.constructor = new Proxy(RealDate, {
-    apply: () => new RealDate(frozenAt).toString(),
-    construct: (_, args, target) => Reflect.construct(RealDate, args.length > 0 ? args : [frozenAt], target),
-  });
   Math.random = host.random;
   return async (module, carrier) => {
     const { default: receive } = await module;
@@ -54,15 +48,15 @@ function ask(call: string): string {
 
 /** After a failure the thread is ended, so only success has to free anything. */
 function run({ carrier, frozenAt }: SandboxInput): FromSandbox {
+  // QuickJS reads the time from here, by whichever way a receptor asks.
+  Date.now = (): number => frozenAt;
   const runtime = quickJs.newRuntime({ maxStackSizeBytes: STACK_BYTES });
   const context = runtime.newContext();
   const handles: QuickJSHandle[] = [];
   const kept = (handle: QuickJSHandle): QuickJSHandle => handles[handles.push(handle) - 1] as QuickJSHandle;
   const asker = kept(context.newFunction('ask', (call) => context.newString(ask(context.getString(call)))));
   const prelude = kept(context.evalCode(PRELUDE).unwrap());
-  const invoke = kept(
-    context.callFunction(prelude, context.undefined, asker, kept(context.newNumber(frozenAt))).unwrap(),
-  );
+  const invoke = kept(context.callFunction(prelude, context.undefined, asker).unwrap());
   const module = kept(context.evalCode(code, `${name}.js`, { type: 'module' }).unwrap());
   const promise = kept(
     context.callFunction(invoke, context.undefined, module, kept(context.newString(carrier))).unwrap(),

@@ -8,7 +8,7 @@ import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';
 import { createSigner, type Signer } from '../event/sign.js';
-import { VOUCHED } from '../membrane/waivers.js';
+import { RELEASED } from '../membrane/waivers.js';
 import { perform } from './capabilities.js';
 import { carries, type Edge, type Graph, HOME } from './graph.js';
 import { Hopper, type HopResult } from './hop.js';
@@ -43,14 +43,18 @@ export class Stepper {
 
   /** One of the graph's own carriers that comes back with more signatures tries its edges again. */
   receive(event: EventRecord): void {
+    let carrier: Carrier;
     try {
-      openCarrier(event);
+      carrier = openCarrier(event);
     } catch (error) {
       // Its tags are then nobody's word, and could stand in the way of the carrier that they name.
       if (error instanceof RelayError) return;
       throw error;
     }
-    this.#route(this.journal.emitterOf(hashOf(event)) ?? HOME, event, event.id);
+    const sources = carrier.provenance.emitter.kind === 'service' ? carrier.signal.derived_from : [];
+    // The relay's own membrane has copied what the graph emitted. Taken as new, that would go round for ever.
+    const isEcho = sources.length > 0 && sources.every((hash) => this.journal.emitterOf(hash) !== undefined);
+    if (!isEcho) this.#route(this.journal.emitterOf(hashOf(event)) ?? HOME, event, event.id);
   }
 
   async step(task: Task, stop: AbortSignal): Promise<void> {
@@ -74,7 +78,7 @@ export class Stepper {
         ? ({ outcome: 'bounded', cause: `${graph.max_hops} hops have followed from one carrier` } as const)
         : await this.#hopper.take(edge, event, {
             ...circumstances,
-            waived: circumstances.released ? VOUCHED : undefined,
+            waived: circumstances.released ? RELEASED : undefined,
             async answer(asker, call) {
               const answer = await perform(asker, call, stop);
               answers.push([refOf(call.toWellFormed()), answer]);
@@ -104,10 +108,15 @@ export class Stepper {
     this.onHop(record);
   }
 
-  /** Records that a relay will not take a carrier. */
-  refused(relay: string, { event, hop }: Letter, cause: string): void {
+  /** Records that a relay will not take a carrier. One that it finds invalid first goes once more, behind its protocol. */
+  refused(relay: string, { event, hop }: Letter, { code, message: cause }: RelayError): void {
     const past = hop === null ? undefined : this.journal.hopAt(hop);
     if (!past) return;
+    if (code === 'validation_failed' && this.journal.markDone(`resent ${relay} ${event.id}`)) {
+      this.#postProtocol(relay, this.#protocolOf(event), true);
+      this.journal.post(relay, event, hop);
+      return;
+    }
     const { graph, from, to } = past.record;
     const record = {
       graph,
@@ -176,14 +185,19 @@ export class Stepper {
   }
 
   #postCarrier(relay: string, event: EventRecord, hop: number): void {
-    this.#postProtocol(relay, this.graph.known.get(firstTagValue(event.tags, 'protocol') ?? '') as CarrierProtocol);
+    this.#postProtocol(relay, this.#protocolOf(event));
     if (this.journal.markDone(`posted ${relay} ${event.id}`)) this.journal.post(relay, event, hop);
   }
 
-  #postProtocol(relay: string, protocol: CarrierProtocol): void {
-    const previous = this.graph.known.get(protocol.document.previous ?? '');
-    if (previous) this.#postProtocol(relay, previous);
-    if (this.journal.markDone(`posted ${relay} ${protocol.ref}`))
+  /** Undefined if the graph has since dropped it. */
+  #protocolOf(event: EventRecord): CarrierProtocol | undefined {
+    return this.graph.known.get(firstTagValue(event.tags, 'protocol') ?? '');
+  }
+
+  #postProtocol(relay: string, protocol: CarrierProtocol | undefined, again = false): void {
+    if (!protocol) return;
+    this.#postProtocol(relay, this.graph.known.get(protocol.document.previous ?? ''), again);
+    if (this.journal.markDone(`posted ${relay} ${protocol.ref}`) || again)
       this.journal.post(relay, signProtocolEvent(this.#runner, protocol));
   }
 }

@@ -4,10 +4,12 @@ import { leadingZeroBits } from '../event/pow.js';
 import type { EventRecord } from '../event/record.js';
 import { NS_PER_MS } from '../event/time.js';
 import type { Limits } from './limits.js';
+import { isOwnRecord } from './own-records.js';
 
 /** Every check that is cheaper than the signature's, cheapest first. */
 export function eventRefusal(event: EventRecord, limits: Limits, powBits: number, now: number): RelayError | undefined {
-  if (event.size > limits.maxEventBytes) {
+  // A record of the relay's own may wrap an event of the largest size, and is imported with the rest.
+  if (event.size > limits.maxEventBytes && !isOwnRecord(event)) {
     return new RelayError('too_large', `the event has ${event.size} bytes; the limit is ${limits.maxEventBytes}`);
   }
   // Every tag takes some bytes, so most events need not have theirs decoded.

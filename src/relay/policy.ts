@@ -17,7 +17,7 @@ export interface Client {
 /** What is stored in an event's place. The client is told `answer`, or else what became of the last of the events. */
 export interface Diversion {
   readonly events: readonly EventRecord[];
-  readonly answer?: RelayError;
+  readonly answer?: (isNew: boolean) => RelayError;
 }
 
 export interface Policy {
@@ -25,6 +25,8 @@ export interface Policy {
   readonly admits?: ((client: Client) => boolean) | undefined;
   /** Called for a verified event, before it takes effect. */
   readonly review?: ((event: EventRecord, client: Client) => RelayError | Diversion | undefined) | undefined;
+  /** Called for a publish that changed nothing: it was refused, or known already. */
+  readonly cameToNothing?: ((event: EventRecord) => void) | undefined;
   /** Called for every stored, live and counted event, at every door. */
   readonly mayRead?: ((event: EventRecord, client: Client) => boolean) | undefined;
 }

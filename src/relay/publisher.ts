@@ -18,6 +18,8 @@ class Publication implements Verification, Commit {
   result: PublishResult | undefined;
   /** Whether it spent its author's budget, which is given back if it changes nothing. */
   charged = false;
+  /** Whether something was stored in its place, whatever the answer. */
+  tookEffect = false;
   /** When it came, if it is one of those that are timed. */
   readonly since = Math.random() < TIMED_SHARE ? performance.now() : undefined;
 
@@ -140,8 +142,10 @@ export class Publisher {
   async #divert(publication: Publication, { events, answer }: Diversion): Promise<void> {
     const results = await this.core.commit(events);
     const last = results.includes(undefined) ? undefined : results.at(-1);
+    publication.tookEffect = typeof last === 'number';
     publication.result =
-      (last !== undefined && answer) || (typeof last === 'number' ? 'stored' : resultOfUnstored(last));
+      (last !== undefined && answer?.(publication.tookEffect)) ||
+      (typeof last === 'number' ? 'stored' : resultOfUnstored(last));
     this.advance();
   }
 
@@ -163,13 +167,14 @@ export class Publisher {
   }
 
   #answer(publication: Publication): void {
-    const { stats, difficulty } = this.core;
+    const { stats, difficulty, policies } = this.core;
     const { event, since, result = this.#forward(publication) } = publication;
     stats.published(event.protocol, typeof result === 'string' ? result : result.code);
     if (since !== undefined) stats.timed('publish', since);
     // Only what is new counts as load, since anyone can send an event again without working for it.
-    if ((result === 'stored' || result === 'forwarded') && this.client.address !== undefined)
-      difficulty.count(event.kind);
+    const isNew = result === 'stored' || result === 'forwarded';
+    if (isNew && this.client.address !== undefined) difficulty.count(event.kind);
+    if (!isNew && !publication.tookEffect) for (const policy of policies) policy.cameToNothing?.(event);
     publication.answer(result);
   }
 

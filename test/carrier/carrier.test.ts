@@ -106,6 +106,8 @@ test('a protocol classifies every field, and names what is wrong with a payload'
     [{ type: 'object', properties: {} }, 'additionalProperties'],
     [objectOf({ a: field('string', 'public', { $ref: '#' }) }), '$ref'],
     [objectOf({ a: field('string', 'public', { pattern: '(a)\\1' }) }), 'RE2'],
+    [objectOf({ a: field('string', 'public', { pattern: '(?si:a)' }) }), 'without (?i)'],
+    [objectOf({ a: field('string', 'public', { pattern: '[a]'.repeat(700) }) }), '2000 characters in all'],
     [objectOf(Object.fromEntries(Array.from({ length: 257 }, (_, i) => [i, field('null')]))), '256 fields'],
   ] as const) {
     expect(() => new CarrierProtocol(documentOf(schema))).toThrow(cause);
@@ -175,4 +177,20 @@ test('where one schema is found to admit all that another does, the validator ag
   expect(pairs.length).toBeGreaterThan(100);
   for (const [reader, writer] of pairs)
     expect(payloads.filter((payload) => !writer.faultIn(payload) && reader.faultIn(payload))).toEqual([]);
+});
+
+test('patterns have one budget for a whole payload, which each payload has anew', () => {
+  const words = new CarrierProtocol(
+    documentOf(objectOf({ a: field('array', 'public', { items: { type: 'string', pattern: '^(b|a{1,500})' } }) })),
+  );
+  const payloadOf = (count: number) => ({ a: Array(count).fill('b'.repeat(1000)) });
+  expect([words.faultIn(payloadOf(10)), words.faultIn(payloadOf(2))]).toEqual([
+    expect.stringContaining('more text than its patterns'),
+    undefined,
+  ]);
+});
+
+test('an event has the time of its carrier, so one signer cannot make many of it', () => {
+  const { kind, tags, content, createdAt } = note(ada, { text: '' });
+  expect(() => openCarrier(ada.sign({ kind, tags, content, createdAt: createdAt + 1_000_000n }))).toThrow('signal.ts');
 });

@@ -272,7 +272,7 @@ const items = await ItemSet.of(
 );
 
 fuzz('negentropy', damaged([openingMessage(items), Buffer.from('6100000200', 'hex')]), (bytes) => {
-  for (const found of [undefined, { have: new Set<string>(), need: new Set<string>() }]) {
+  for (const found of [undefined, { have: new Set<string>(), need: new Set<string>(), compared: 0 }]) {
     expect(attempt(() => reconcile(items, bytes, found))?.length ?? 0).toBeLessThan(64_000);
   }
 });
@@ -280,7 +280,9 @@ fuzz('negentropy', damaged([openingMessage(items), Buffer.from('6100000200', 'he
 const carried = carrierOf(key, { text: 'é', people: [{ name: 'n' }] }, { ts: '2026-01-01T00:00:00Z' });
 
 fuzz('carriers', damaged([carried.content]), (content) => {
-  const opened = attempt(() => openCarrier(key.sign({ kind: carried.kind, tags: carried.tags, content })));
+  const opened = attempt(() =>
+    openCarrier(key.sign({ kind: carried.kind, createdAt: carried.createdAt, tags: carried.tags, content })),
+  );
   expect((opened ?? openCarrier(carried)).signal.id).toBe(carried.tags[0][1]);
 });
 

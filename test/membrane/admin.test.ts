@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { getToken } from 'nostr-tools/nip98';
 import { finalizeEvent } from 'nostr-tools/pure';
 import { expect, test } from 'vitest';
@@ -46,7 +47,6 @@ test('lists take effect at once, outlast a restart and retention, and no client 
   const [kept, banned] = [ada.sign({ kind: 1 }), ada.sign({ kind: 1 })];
   for (const event of [kept, banned, eve.sign({ kind: 1 })]) await first.client.publish(event);
   for (const [method, value] of [
-    ['allowpubkey', eve.pubkey],
     ['banpubkey', eve.pubkey],
     ['banevent', banned.id],
     ['disallowkind', 7],
@@ -63,7 +63,7 @@ test('lists take effect at once, outlast a restart and retention, and no client 
     await tried(
       eve.sign({ kind: 1 }),
       ada.sign({ kind: 7 }),
-      ownRecord(OWN_KINDS.listEntry, `pubkey:${eve.pubkey}`, 1n, ''),
+      ownRecord(OWN_KINDS.listEntry, `banned:pubkey:${eve.pubkey}`, 1n, ''),
     ),
   ).toEqual(['key is banned', 'kind 7', 'own records'].map((cause) => expect.stringContaining(cause)));
   expect(
@@ -180,4 +180,63 @@ test('policy test gives each event of a file its verdict', async () => {
       .map((line) => JSON.parse(line).verdict);
   expect(await verdicts()).toEqual(['allow', 'reduce', 'invalid', 'quarantine', 'allow', 'limit']);
   expect((await verdicts('--on', 'egress')).slice(0, 2)).toEqual(['allow', 'deny']);
+});
+
+test('banning the only allowed key does not open the relay, and allowing lifts a ban', async () => {
+  const { client, manage } = await ruledBy(undefined);
+  const tried = () => Promise.all([ada, eve].map((key) => outcome(client.publish(key.sign({ kind: 1 })))));
+  await manage('allowpubkey', eve.pubkey);
+  const spared = eve.sign({ kind: 2 });
+  await client.publish(spared);
+  await manage('banpubkey', eve.pubkey);
+  await manage('allowevent', spared.id);
+  expect([await tried(), idsOf(await client.query({}))]).toEqual([
+    [expect.stringContaining('allow list'), expect.stringContaining('banned')],
+    [spared.id],
+  ]);
+  await manage('allowpubkey', eve.pubkey);
+  expect([(await tried())[1], await manage('listbannedpubkeys')]).toEqual(['stored', []]);
+});
+
+test('an import keeps what came before a list, and a held event of the largest size', async () => {
+  const { client, manage, data } = await ruledBy([HOLD]);
+  await manage('allowpubkey', ada.pubkey);
+  const [held, old] = [ada.sign({ kind: 1, content: 'link'.padEnd(2 ** 20 - 200, '"') }), bob.sign({ kind: 1 })];
+  expect(await outcome(client.publish(held))).toContain('quarantined');
+  const moved = tempFolder();
+  const [file, late] = [fileOf(''), fileOf(old.json)];
+  writeFileSync(file, (await aether(['export', '--data', data])).stdout);
+  for (const path of [file, late]) expect(await aether(['import', path, '--data', moved])).toMatchObject({ status: 0 });
+  const second = await ruledBy(undefined, { storage: 'sqlite', data: moved });
+  expect([idsOf(await second.manage('listeventsneedingmoderation')), idsOf(await second.client.query({}))]).toEqual([
+    [held.id],
+    [old.id],
+  ]);
+});
+
+test('a dropped event stays dropped even if it is dated ahead', async () => {
+  const { client, manage } = await ruledBy([HOLD]);
+  const ahead = ada.sign({ kind: 1, content: 'link', createdAt: BigInt(Date.now() + 30_000) * 1_000_000n });
+  await outcome(client.publish(ahead));
+  await manage('dropevent', ahead.id);
+  expect([await outcome(client.publish(ahead)), await manage('listeventsneedingmoderation')]).toEqual([
+    expect.stringContaining('released or dropped'),
+    [],
+  ]);
+});
+
+test("sending an event again does not use up its author's limit, but being held does", async () => {
+  const { client } = await ruledBy([{ name: 'slow', action: 'limit', rate: '3/h' }, HOLD]);
+  const [first, held, ...later] = ['a', 'link', 'b', 'c'].map((content) => ada.sign({ kind: 1, content }));
+  const results = [];
+  for (const event of [first, first, first, held, held, held, ...later])
+    results.push(String(await outcome(client.publish(event))).split(':')[0]);
+  expect(results.join(' ')).toBe('stored duplicate duplicate blocked blocked blocked stored rate_limited');
+});
+
+test("retention leaves carriers' protocols alone unless it names their kind", async () => {
+  const { client, relay } = await ruledBy(undefined);
+  await client.publish(protocolEvent(ada, NOTE));
+  const leftBy = async (rules: string) => sweep(relay, parseRetention(rules)).then(() => client.query({}));
+  expect([(await leftBy('*=1d')).length, (await leftBy('4101=1d')).length]).toEqual([1, 0]);
 });

@@ -144,3 +144,13 @@ test("only a tenant's members publish into it and read from it, whatever the rul
   );
   expect(await Promise.all(seen)).toEqual([[], [], [inside.id]]);
 });
+
+test('a reduction that moves a copy to another tenant denies if its condition fails', async () => {
+  const { client, carriers } = await withCarriers([
+    { name: 'move', when: 'carrier.payload.embedding.size() > 0', action: 'redact', fields: 'text', tenant: 'org:a' },
+  ]);
+  expect([await outcome(client.publish(note(ada, { text: 'secret' }))), await carriers()]).toEqual([
+    expect.stringContaining('its condition failed'),
+    [],
+  ]);
+});

@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { CARRIER_KIND, HOP_KIND, openCarrier } from '../../src/carrier/index.js';
 import { ada, bob } from '../carrier/samples.js';
+import { ruledBy } from '../membrane/support.js';
 import { aether } from '../server/process.js';
 import { until } from '../support/doors.js';
 import { cleanUp } from '../support/relay.js';
@@ -160,4 +161,45 @@ test('a trace is a tree, JSON or Mermaid, from any carrier of the thread, and te
     lines.slice(1).filter((line) => !/^ {2}n\d( --> n\d|\(?\["[^"<\]]*"\]\)?)$/.test(line)),
   ]).toEqual([8, []]);
   expect((await aether(['trace', 'ab'.repeat(32), '--url', urls.quic])).stderr).toContain('shows no carrier');
+});
+
+test('a released hop still needs a rule that lets it out', async () => {
+  const [home, away] = [await homeRelay(), await homeRelay()];
+  const path = writeGraph({ a: echo }, [...fromRelay('a'), { from: 'a', to: 'far', membrane: 'out' }], {
+    relays: { far: { url: away.urls.ws } },
+    membranes: { out: { rules: [{ name: 'hold', action: 'quarantine' }] } },
+  });
+  await home.say('');
+  expect(outcomes(await home.run(path))).toEqual(['a emitted', 'far quarantined']);
+  await home.cli('release', path, '2');
+  expect([outcomes(await home.run(path)), await away.said()]).toEqual([['far denied'], []]);
+});
+
+test("the relay's redacted copy of what a graph emitted is not taken in as new", async () => {
+  const { say, run, said } = await homeRelay({}, [{ name: 'privacy', action: 'redact', fields: 'people' }]);
+  const path = writeGraph(
+    { a: "return { protocol: 'note', type: 'Said', payload: { text, people: [] } }" },
+    fromRelay('a'),
+  );
+  await say('once');
+  await run(path);
+  expect([await run(path), await said()]).toEqual([[], ['once']]);
+});
+
+test('a run to the end gives up on a relay that is down, and the next sends its protocols to one that has lost them', async () => {
+  const [home, away] = [await homeRelay(), await homeRelay()];
+  const path = writeGraph({ a: echo }, [...fromRelay('a'), { from: 'a', to: 'far', membrane: 'out' }], {
+    relays: { far: { url: away.urls.ws } },
+    membranes: { out: { rules: [{ name: 'all', action: 'allow' }] } },
+  });
+  await home.say('first');
+  await home.run(path);
+  await away.close();
+  await home.say('second');
+  await expect(home.run(path, { patienceMs: 1000 })).rejects.toThrow('wait for the next run');
+  const fresh = await ruledBy([], { carriers: true, port: Number(new URL(away.urls.ws).port) });
+  await home.run(path);
+  expect((await fresh.client.query({ kinds: [CARRIER_KIND] })).map((event) => openCarrier(event).payload.text)).toEqual(
+    ['second!'],
+  );
 });
