@@ -13,10 +13,15 @@ import { sdkDoor } from './sdk-door.js';
 import { type Server, startNats, startPostgres } from './servers.js';
 import { deliveryTimes, pageTime, readBack } from './workloads.js';
 
-/** With the processes that it has started and that still run, as PostgreSQL has one for each connection. */
+/** The unit of times in /proc/PID/stat. */
+const TICK_MICROSECONDS = 10_000;
+
+/** With the processes that it has started, as PostgreSQL has one for each connection. Some end during a run. */
 function familyMicroseconds(pid: number): number {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
-  return [pid, ...children.map(Number)].reduce((sum, each) => sum + (cpuMicroseconds(each).all || 0), 0);
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(' ').slice(15, 17);
+  const ended = (Number(user) + Number(system)) * TICK_MICROSECONDS;
+  return [pid, ...children.map(Number)].reduce((sum, each) => sum + (cpuMicroseconds(each).all || 0), ended);
 }
 
 /** One node takes all the events, so that what the others spend is the cost of following. */

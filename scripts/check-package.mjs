@@ -12,6 +12,7 @@ const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
 const PROGRAM = `
 import { createRelay, type RelaySettings } from 'aether-relay';
+import { didOf, pubkeyOf } from 'aether-relay/carriers';
 import { Key, Pool, type Receipt } from 'aether-relay/client';
 import { MemoryStore, type Store } from 'aether-relay/store';
 import { storeContract } from 'aether-relay/store/contract';
@@ -24,6 +25,8 @@ console.log(receipts.length, (await pool.query({ kinds: [1] })).length);
 // @ts-expect-error: were the types missing, anything would pass.
 const wrong: number = pool.relays;
 pool.close();
+const { pubkey } = Key.generate();
+if (pubkeyOf(didOf(pubkey)) !== pubkey) throw new Error('a did:key does not lead back to its key');
 
 const store: Store = new MemoryStore();
 const settings: RelaySettings = { data: 'embedded', port: 0, quicPort: 0, store };
