@@ -29,10 +29,13 @@ export async function onOneNode({ store, report }: Relay, name: string, start: (
     if (job) stopped = job.then((stopJob) => stopJob?.()).catch(report);
     job = undefined;
   };
+  /** The holder needs no read, which could wait behind those of clients. */
+  const renew = async (next: string): Promise<boolean> => {
+    own = own !== FREE && (await shared.swapState(key, own, next)) ? next : FREE;
+    return own !== FREE;
+  };
   const take = async (askedAt: number, next: string): Promise<boolean> => {
-    // The holder needs no read, which could wait behind those of clients.
-    if (own !== FREE && (await shared.swapState(key, own, next))) return true;
-    own = FREE;
+    if (await renew(next)) return true;
     const current = await store.readState(key);
     if (current !== seen) [seen, seenAt] = [current ?? FREE, performance.now()];
     return (seen === FREE || askedAt - seenAt >= LEASE_MS) && shared.swapState(key, current, next);
@@ -47,7 +50,8 @@ export async function onOneNode({ store, report }: Relay, name: string, start: (
   };
   const release = async (): Promise<void> => {
     resign();
-    await stopped;
+    while (await Promise.race([stopped, sleep(RENEW_MS, true, { ref: false })]))
+      await renew(randomUUID()).catch(report);
     if (own !== FREE) await shared.swapState(key, own, FREE);
     [own, hasFailed] = [FREE, false];
   };

@@ -1,6 +1,6 @@
 // ANP2 §12.9.3, the sender's side.
 import { z } from 'zod';
-import { type ErrorCode, RelayError } from '../event/errors.js';
+import { type ErrorCode, messageOf, RelayError } from '../event/errors.js';
 import { fromBase64, fromHex } from '../event/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { nsToSeconds } from '../event/time.js';
@@ -84,6 +84,10 @@ export class GossipRemote implements Remote {
         rejected = answerSchema.safeParse(await askAnp2(this.url, '/gossip', signal, body)).data?.rejected ?? [];
     } catch (error) {
       if (!(error instanceof RelayError && error.code === 'blocked')) throw error;
+      // A peer that refuses an empty list too is out of order, and no event is at fault.
+      await askAnp2(this.url, '/gossip', signal, Buffer.from('[]')).catch((fault: unknown) => {
+        throw new Error(messageOf(fault));
+      });
       if (batch.length === 1) return batch[0]?.reject(error);
       // Halves are sent until the event at fault is alone.
       await this.#send(batch.slice(0, batch.length >> 1));

@@ -43,13 +43,15 @@ type Listener = (message: unknown[]) => void;
 export class NostrRemote implements Remote {
   /** Of the messages both ways. */
   bytes = 0;
+  newlyTaken = 0;
+  /** Whether this side has stopped reading, so that silence is not the peer's. */
+  isHeldBack = (): boolean => false;
   readonly closed: Promise<Error>;
   /** By subscription or event id. */
   readonly #listeners = new Map<string, Listener>();
   readonly #waiting = new Set<(cause: Error) => void>();
   readonly #publishing = new Map<string, Promise<unknown>>();
   readonly #largeInTurn = oneAtATime();
-  #lastTaken: EventRecord | undefined;
   #closedBy: Error | undefined;
   #count = 0;
 
@@ -57,7 +59,7 @@ export class NostrRemote implements Remote {
     readonly channel: Channel,
     private readonly hungUpOn: number[],
   ) {
-    const probe = setInterval(() => this.#probe(), PROBE_MS).unref();
+    const probe = setInterval(() => this.isHeldBack() || this.#probe(), PROBE_MS).unref();
     this.closed = new Promise((resolve) => {
       channel.listen({
         data: (bytes) => this.#receive(bytes),
@@ -88,14 +90,6 @@ export class NostrRemote implements Remote {
       );
     this.#publishing.set(id, answer);
     return answer;
-  }
-
-  async takesOthers(): Promise<boolean> {
-    if (!this.#lastTaken) return false;
-    return this.publish(this.#lastTaken).then(
-      () => true,
-      () => false,
-    );
   }
 
   /** Resolves after the stored events. With `ended`, live ones follow until that is called. */
@@ -150,18 +144,20 @@ export class NostrRemote implements Remote {
   }
 
   /** Some relays never answer an event that they do not like, which would hold a mirror up for good. */
-  async #send(event: EventRecord): Promise<void> {
-    await this.#ask(
-      event.id,
-      [EVENT_START, event.json, EVENT_END],
-      ([type, , accepted, reason]) => {
-        if (type === 'OK' && accepted !== true && !(typeof reason === 'string' && reason.startsWith('duplicate:')))
-          throw refusalOf(reason);
-        return type === 'OK';
-      },
+  #send({ id, json, policy }: EventRecord): Promise<void> {
+    const hear = ([type, , accepted, reason]: unknown[]): boolean => {
+      if (type !== 'OK') return false;
+      if (typeof reason === 'string' && reason.startsWith('duplicate:')) return true;
+      if (accepted !== true) throw refusalOf(reason);
+      if (policy !== 'ephemeral') this.newlyTaken++;
+      return true;
+    };
+    return this.#ask(
+      id,
+      [EVENT_START, json, EVENT_END],
+      hear,
       () => new RelayError('internal', 'the peer did not answer'),
     );
-    if (event.policy !== 'ephemeral') this.#lastTaken = event;
   }
 
   /** Goes alone and right after a sign of life, so that a hang-up can be put down to its size. */
@@ -200,11 +196,11 @@ export class NostrRemote implements Remote {
         if (error) reject(error);
         else resolve();
       };
-      const timer = setTimeout(
-        () =>
-          unanswered ? finish(unanswered()) : this.close(new Error(`the peer was silent for ${ANSWER_TIMEOUT_MS} ms`)),
-        ANSWER_TIMEOUT_MS,
-      );
+      const timer = setTimeout(() => {
+        if (this.isHeldBack()) timer.refresh();
+        else if (unanswered) finish(unanswered());
+        else this.close(new Error(`the peer was silent for ${ANSWER_TIMEOUT_MS} ms`));
+      }, ANSWER_TIMEOUT_MS);
       this.#waiting.add(finish);
       this.#listeners.set(key, (message) => {
         timer.refresh();

@@ -38,6 +38,8 @@ export class NostrSession {
     private readonly signal: AbortSignal,
   ) {
     this.#intake = new Intake(border, remote.channel, (error) => remote.close(error));
+    remote.isHeldBack = () => this.#intake.isPaused;
+    void remote.closed.then(() => this.#intake.close());
   }
 
   /** The connection ends with `work`, or with the signal. */
@@ -119,7 +121,7 @@ export class NostrSession {
         const taken = await Promise.all(
           page
             .flatMap((event) => border.letOut(this.#intake.peer, event))
-            .map((event) => deliver(border, remote, event, signal)),
+            .map((event) => deliver(border, remote, event, { signal, givesUp: true })),
         );
         sent += taken.filter(Boolean).length;
       }

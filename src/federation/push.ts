@@ -2,6 +2,7 @@
 
 import type { EventRecord } from '../event/record.js';
 import { START_CURSOR } from '../relay/cursor.js';
+import { HISTORY_HIGH_WATER_BYTES } from '../relay/peer.js';
 import { DrainWaiters } from '../transport/drain.js';
 import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';
@@ -31,9 +32,12 @@ export function push(border: Border, remote: Remote, bookmark: Bookmark, signal:
     };
     const send = async (event: EventRecord): Promise<void> => {
       outlet.buffered += event.bytes.length;
-      await Promise.all(border.letOut(peer, event).map((each) => deliver(border, remote, each, ended.signal)));
+      await Promise.all(
+        border.letOut(peer, event).map((each) => deliver(border, remote, each, { signal: ended.signal })),
+      );
       outlet.buffered -= event.bytes.length;
-      if (outlet.buffered === 0) waiters.wake();
+      // Not only at 0: an event that the peer fails on is told from an outage by those behind it.
+      if (outlet.buffered <= HISTORY_HIGH_WATER_BYTES) waiters.wake();
     };
     const sink = {
       event: (event: EventRecord) => advance(send(event), relay.cursorOf(event)),

@@ -189,7 +189,9 @@ export class Resolver {
         const answer = await askAnp2(url, `/events?${query}&resolve=false`, AbortSignal.timeout(ASK_TIMEOUT_MS));
         if (!Array.isArray(answer)) throw new Error('its answer is not a list');
         const events = answer.slice(0, MAX_ANSWERS).map((json) => parseEvent('anp2', json));
-        await Promise.all(events.map((event) => border.bringIn(peer, event)));
+        // A reader is waiting, so what a limit holds up is left for a later lookup.
+        const passOver = (error: unknown): void => this.home.refused(url, 'here', messageOf(error));
+        await Promise.all(events.map((event) => border.bringIn(peer, event).catch(passOver)));
         return events.length;
       } catch (error) {
         this.failed(url, messageOf(error));

@@ -1,9 +1,15 @@
 // The relay's policy stage: lists, rules, carriers and the quarantine.
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
-import { NS_PER_MS } from '../event/time.js';
 import { isOwnRecord, OWN_KINDS, ownRecordsOf } from '../relay/own-records.js';
-import { BRIDGE_DOOR, type Client, type Diversion, IMPORT_DOOR, type Policy } from '../relay/policy.js';
+import {
+  BRIDGE_DOOR,
+  type Client,
+  type Diversion,
+  IMPORT_DOOR,
+  type Policy,
+  type SeenEvents,
+} from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
 import { queryPages } from '../relay/store.js';
 import { oneAtATime } from '../relay/turn.js';
@@ -99,7 +105,7 @@ export class Membrane {
     return held;
   }
 
-  readonly #review = (event: EventRecord, client: Client): RelayError | Diversion | undefined => {
+  readonly #review = (event: EventRecord, client: Client, seen: SeenEvents): RelayError | Diversion | undefined => {
     // A mirror's original has been through here, and so has what is released.
     if (client.door === BRIDGE_DOOR || client.door === RELEASE_DOOR || isOwnRecord(event)) return undefined;
     // An export holds the lists, and events from before they were made.
@@ -107,7 +113,7 @@ export class Membrane {
     if (listed) return new RelayError('blocked', listed);
     const waived = this.lists.allowed.event.has(event.id)
       ? VOUCHED
-      : client.door === IMPORT_DOOR
+      : client.door === IMPORT_DOOR || seen.has(event) || this.quarantine.held.has(event.id)
         ? UNMETERED
         : undefined;
     const refunds: (() => void)[] = [];
@@ -146,8 +152,7 @@ export class Membrane {
 
   /** The original is kept, but never as an event that a later change of rules could lay open. */
   #sealed(event: EventRecord, copies: readonly EventRecord[]): Diversion {
-    const now = BigInt(this.relay.now()) * NS_PER_MS;
-    return { events: [wrapped(OWN_KINDS.sealed, event, event.createdAt < now ? event.createdAt : now), ...copies] };
+    return { events: [wrapped(OWN_KINDS.sealed, event, event.createdAt), ...copies] };
   }
 
   readonly #mayRead = (event: EventRecord, client: Client): boolean =>

@@ -8,6 +8,14 @@ export interface Typed {
   readonly protocol: CarrierProtocol;
 }
 
+const COPY_NOTE = 'membrane: ';
+
+/** By its own word. */
+export function isReducedCopy({ provenance: { emitter, transforms } }: Carrier): boolean {
+  const last = transforms.at(-1);
+  return emitter.kind === 'service' && last?.receptor_id === emitter.id && last.notes?.startsWith(COPY_NOTE) === true;
+}
+
 function removes(reduction: Reduction, path: string, value: unknown, { safety }: CarrierProtocol): boolean {
   if (reduction.action === 'redact') {
     return (
@@ -54,7 +62,7 @@ export function reduce(
       inputs: [signal.id],
       transforms: [
         ...provenance.transforms,
-        { receptor_id: membrane, ts: signal.ts, notes: `membrane: ${reductions.map(({ name }) => name).join(', ')}` },
+        { receptor_id: membrane, ts: signal.ts, notes: `${COPY_NOTE}${reductions.map(({ name }) => name).join(', ')}` },
       ],
       tenant,
       community: context.community,

@@ -8,6 +8,7 @@ import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';
 import { createSigner, type Signer } from '../event/sign.js';
+import { isReducedCopy } from '../membrane/reduce.js';
 import { RELEASED } from '../membrane/waivers.js';
 import { perform } from './capabilities.js';
 import { carries, type Edge, type Graph, HOME } from './graph.js';
@@ -51,7 +52,7 @@ export class Stepper {
       if (error instanceof RelayError) return;
       throw error;
     }
-    const sources = carrier.provenance.emitter.kind === 'service' ? carrier.signal.derived_from : [];
+    const sources = isReducedCopy(carrier) ? carrier.signal.derived_from : [];
     // The relay's own membrane has copied what the graph emitted. Taken as new, that would go round for ever.
     const isEcho = sources.length > 0 && sources.every((hash) => this.journal.emitterOf(hash) !== undefined);
     if (!isEcho) this.#route(this.journal.emitterOf(hashOf(event)) ?? HOME, event, event.id);

@@ -96,7 +96,7 @@ export class Core {
   /** The word of the first policy that has one. */
   review(event: EventRecord, client: Client): RelayError | Diversion | undefined {
     for (const policy of this.policies) {
-      const ruling = policy.review?.(event, client);
+      const ruling = policy.review?.(event, client, this.recentProofs);
       if (ruling) return ruling;
     }
     return undefined;

@@ -30,7 +30,7 @@ export interface Outlet {
 export const SELF_PACED: Outlet = { buffered: 0, drained: async () => {}, pause() {}, resume() {}, evict() {} };
 
 /** History is not read while more than this waits to be sent. */
-const HISTORY_HIGH_WATER_BYTES = 256 * 1024;
+export const HISTORY_HIGH_WATER_BYTES: number = 256 * 1024;
 
 /** One client's connection to the relay, whatever its door. */
 export class Peer {

@@ -20,11 +20,17 @@ export interface Diversion {
   readonly answer?: (isNew: boolean) => RelayError;
 }
 
+export interface SeenEvents {
+  has(event: EventRecord): boolean;
+}
+
 export interface Policy {
   /** Called when a client connects. */
   readonly admits?: ((client: Client) => boolean) | undefined;
-  /** Called for a verified event, before it takes effect. */
-  readonly review?: ((event: EventRecord, client: Client) => RelayError | Diversion | undefined) | undefined;
+  /** Called for a verified event, before it takes effect. `seen` has those that lately did, and so cannot again. */
+  readonly review?:
+    | ((event: EventRecord, client: Client, seen: SeenEvents) => RelayError | Diversion | undefined)
+    | undefined;
   /** Called for a publish that changed nothing: it was refused, or known already. */
   readonly cameToNothing?: ((event: EventRecord) => void) | undefined;
   /** Called for every stored, live and counted event, at every door. */

@@ -142,7 +142,8 @@ export class Publisher {
   async #divert(publication: Publication, { events, answer }: Diversion): Promise<void> {
     const results = await this.core.commit(events);
     const last = results.includes(undefined) ? undefined : results.at(-1);
-    publication.tookEffect = typeof last === 'number';
+    publication.tookEffect = results.some((result) => typeof result === 'number');
+    if (last !== undefined && !answer) this.core.recentProofs.add(publication.event);
     publication.result =
       (last !== undefined && answer?.(publication.tookEffect)) ||
       (typeof last === 'number' ? 'stored' : resultOfUnstored(last));

@@ -10,13 +10,14 @@ import { NostrRemote } from '../../src/federation/nostr-remote.js';
 import { deliver } from '../../src/federation/remote.js';
 import { ItemSet, reconcile } from '../../src/wire/negentropy.js';
 import { ada, keyOf } from '../carrier/samples.js';
-import { until } from '../support/doors.js';
+import { call, until } from '../support/doors.js';
 import { idsOf } from '../support/records.js';
 import { cleanUp } from '../support/relay.js';
 import { relayWith } from './support.js';
 
 const [nostrAda, anp2Ada] = [keyOf('0a', 'nostr'), keyOf('0a', 'anp2')];
-const [never, hasty] = [new AbortController().signal, { firstMs: 0, maxMs: 0 }];
+const never = new AbortController().signal;
+const hasty = { signal: never, backoff: { firstMs: 0, maxMs: 0 } };
 const border = { url: '', home: { refused() {} } as any };
 
 /** `refusal` gives the reason for an event that it does not take. */
@@ -44,18 +45,22 @@ test("an outage of an Aether peer's store is waited out however long it lasts", 
   const publish = async () => {
     if (++tries < 100) throw new RelayError('internal', 'the store is down');
   };
-  expect([await deliver(border, { publish } as any, ada.sign({ kind: 1 }), never, hasty), tries]).toEqual([true, 100]);
+  expect([await deliver(border, { publish } as any, ada.sign({ kind: 1 }), hasty), tries]).toEqual([true, 100]);
 });
 
-test('an event on which a Nostr relay keeps failing is passed over only while that takes others', async () => {
-  let isDown = false;
-  const { url } = await nostrPeer(({ content }) => (isDown || content === 'poison' ? 'error: no' : undefined));
+test('an event on which a Nostr relay keeps failing is passed over only once that has stored another', async () => {
+  let failures = 0;
+  const reasons = { poison: () => `error: failure ${++failures}`, known: () => 'duplicate: have it' } as any;
+  const { url } = await nostrPeer(({ content }) => reasons[content]?.());
   const remote = await NostrRemote.open({ url, hungUpOn: [] }, never);
   cleanUp(() => remote.close());
-  const send = (content: string) => deliver(border, remote, nostrAda.sign({ kind: 1, content }), never, hasty);
-  expect([await send('fine'), await send('poison')]).toEqual([true, false]);
-  isDown = true;
-  await expect(send('good')).rejects.toThrow('it takes no events');
+  const send = (content: string, more = {}) =>
+    deliver(border, remote, nostrAda.sign({ kind: 1, content }), { ...hasty, ...more });
+  expect([await send('poison', { givesUp: true }), failures]).toEqual([false, 21]);
+  const sending = send('poison');
+  while (failures < 100) await send('known');
+  for (let i = 0; !(await Promise.race([sending.then(() => true), send(`new ${i}`).then(() => false)])); i++);
+  expect(await sending).toBe(false);
 });
 
 test('an event on which a Nostr relay hangs up does not hold up those behind it', async () => {
@@ -67,10 +72,12 @@ test('an event on which a Nostr relay hangs up does not hold up those behind it'
   expect([...taken].sort()).toEqual(idsOf(rest).sort());
 });
 
-test('nor does one that makes a gossip request too large', async () => {
+test('nor does one that makes a gossip request too large, while a peer that refuses everything loses nothing', async () => {
   const taken: string[] = [];
+  let badRequests = 6;
   const server = createServer(async (request, response) => {
     const body = await text(request);
+    if (badRequests-- > 0) return void response.writeHead(400).end();
     if (body.length > 10_000) return void response.writeHead(413).end();
     if (body) taken.push(...idsOf(JSON.parse(body)));
     response.end('{"rejected":[]}');
@@ -97,6 +104,20 @@ test.each(['aether', 'nostr'])('a limit on a peer that speaks %s delays its even
   );
   await until(() => near.relay.head === events.length);
   expect(await near.ids()).toEqual(idsOf(events).sort());
+});
+
+test.each(['aether', 'nostr'])('a relay stops while a limit holds up a peer that speaks %s', async (speaks) => {
+  const far = await relayWith([]);
+  for (const content of 'abc') await far.client.publish(nostrAda.sign({ kind: 1, content }));
+  const near = await relayWith(
+    [{ url: speaks === 'nostr' ? far.nostrUrl : far.urls.quic, speaks, direction: 'down' }],
+    {
+      rules: [{ name: 'pace', action: 'limit', rate: '1/d', per: 'door' }],
+    },
+  );
+  await until(async () => (await call(near.urls.http, '/metrics')).bytes.includes('rate_limited'));
+  await near.close();
+  expect(near.relay.head).toBe(1);
 });
 
 test('a negentropy peer cannot have the same ids gone through without end', async () => {

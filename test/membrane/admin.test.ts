@@ -228,10 +228,12 @@ test('a dropped event stays dropped even if it is dated ahead', async () => {
 test("sending an event again does not use up its author's limit, but being held does", async () => {
   const { client } = await ruledBy([{ name: 'slow', action: 'limit', rate: '3/h' }, HOLD]);
   const [first, held, ...later] = ['a', 'link', 'b', 'c'].map((content) => ada.sign({ kind: 1, content }));
-  const results = [];
-  for (const event of [first, first, first, held, held, held, ...later])
+  await client.publish(first);
+  const burst = Array.from({ length: 20 }, () => client.publish(first));
+  const results: string[] = [...new Set(await Promise.all(burst))];
+  for (const event of [held, held, held, ...later])
     results.push(String(await outcome(client.publish(event))).split(':')[0]);
-  expect(results.join(' ')).toBe('stored duplicate duplicate blocked blocked blocked stored rate_limited');
+  expect(results.join(' ')).toBe('duplicate blocked blocked blocked stored rate_limited');
 });
 
 test("retention leaves carriers' protocols alone unless it names their kind", async () => {

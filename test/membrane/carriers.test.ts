@@ -154,3 +154,17 @@ test('a reduction that moves a copy to another tenant denies if its condition fa
     [],
   ]);
 });
+
+test('a limit counts each original that is sealed, even if its copy is there already', async () => {
+  const { client } = await withCarriers([
+    { name: 'slow', when: 'has(carrier.payload)', action: 'limit', rate: '2/h' },
+    { name: 'privacy', action: 'redact', fields: 'people' },
+  ]);
+  const { kind, tags, content, createdAt } = note(ada, { text: '', people: [] });
+  const results = [];
+  for (const nonce of '1123')
+    results.push(
+      await outcome(client.publish(ada.sign({ kind, content, createdAt, tags: [...tags, ['pow', nonce]] }))),
+    );
+  expect(results).toEqual(['stored', 'duplicate', 'duplicate', expect.stringContaining('rate_limited')]);
+});

@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
-import { CARRIER_KIND, HOP_KIND, openCarrier } from '../../src/carrier/index.js';
-import { ada, bob } from '../carrier/samples.js';
+import { CARRIER_KIND, carrierEvent, createCarrier, HOP_KIND, openCarrier } from '../../src/carrier/index.js';
+import { ada, bob, NOTE } from '../carrier/samples.js';
 import { ruledBy } from '../membrane/support.js';
 import { aether } from '../server/process.js';
 import { until } from '../support/doors.js';
@@ -176,14 +176,18 @@ test('a released hop still needs a rule that lets it out', async () => {
 });
 
 test("the relay's redacted copy of what a graph emitted is not taken in as new", async () => {
-  const { say, run, said } = await homeRelay({}, [{ name: 'privacy', action: 'redact', fields: 'people' }]);
+  const { say, run, said, client } = await homeRelay({}, [{ name: 'privacy', action: 'redact', fields: 'people' }]);
   const path = writeGraph(
     { a: "return { protocol: 'note', type: 'Said', payload: { text, people: [] } }" },
     fromRelay('a'),
   );
   await say('once');
-  await run(path);
+  const hops = await run(path);
   expect([await run(path), await said()]).toEqual([[], ['once']]);
+  const derivedFrom = hops.flatMap(({ outputs }) => outputs);
+  const reply = { protocol: NOTE.ref, type: 'Replied', payload: { text: 'twice' }, derivedFrom };
+  await client.publish(carrierEvent(bob, createCarrier(bob, reply, 'service')));
+  expect(outcomes(await run(path))).toEqual(['a emitted']);
 });
 
 test('a run to the end gives up on a relay that is down, and the next sends its protocols to one that has lost them', async () => {
