@@ -19,8 +19,14 @@ function claimsProxy({ tags }: EventRecord): boolean {
   return tags.some(([key, , protocol]) => key === 'proxy' && isProtocol(protocol));
 }
 
-export function mirrorSigner(secret: Uint8Array, { protocol, pubkey }: Author, target: Protocol): Signer {
+function mirrorSigner(secret: Uint8Array, { protocol, pubkey }: Author, target: Protocol): Signer {
   return createSigner(target, createHmac('sha256', secret).update(`${target}:${protocol}:${pubkey}`).digest());
+}
+
+/** The keys that sign the mirrors of this author's events. */
+export function mirrorKeysOf(secret: Uint8Array, author: Author): string[] {
+  const targets = PROTOCOLS.filter((target) => target !== author.protocol);
+  return targets.map((target) => toHex(mirrorSigner(secret, author, target).publicKey));
 }
 
 /** Whether this store's bridge wrote the event. */

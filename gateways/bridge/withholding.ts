@@ -1,7 +1,6 @@
 // Hiding and going private can be undone and a deletion cannot, so such originals' mirrors stay in the store, unserved.
-import { toHex } from '../../src/event/platform.js';
 import type { Relay } from '../../src/relay/relay.js';
-import { mirrorSigner } from './mirrors.js';
+import { mirrorKeysOf } from './mirrors.js';
 import { NOTE_KIND } from './translate.js';
 
 /** What ANP2 says of its events. */
@@ -20,8 +19,8 @@ export function withholdMirrors(relay: Relay, originals: Originals, secret: Uint
     if (agents === known.agents && agents.size === known.count) return;
     known = { agents, count: agents.size };
     for (const pubkey of agents) {
-      for (const target of derived.has(pubkey) ? [] : (['aether', 'nostr'] as const))
-        authorsByMirrorKey.set(toHex(mirrorSigner(secret, { protocol: 'anp2', pubkey }, target).publicKey), pubkey);
+      for (const key of derived.has(pubkey) ? [] : mirrorKeysOf(secret, { protocol: 'anp2', pubkey }))
+        authorsByMirrorKey.set(key, pubkey);
       derived.add(pubkey);
     }
   };

@@ -35,7 +35,7 @@ export function createMetrics(relay: Relay): Registry {
 
   read(Counter, 'aether_events_total', 'Events published, by how they were answered', ['protocol', 'outcome'], () =>
     [...stats.events].flatMap(([protocol, counts]) =>
-      [...new Set([...PUBLISH_STATUSES, ...counts.keys()])].map(
+      [...new Set([...PUBLISH_STATUSES, 'internal' as const, ...counts.keys()])].map(
         (outcome): Sample => [{ protocol, outcome }, counts.get(outcome) ?? 0],
       ),
     ),

@@ -10,7 +10,7 @@ import { manage } from '../membrane/management.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import { Relay } from '../relay/relay.js';
 import { noteRemovals } from '../relay/removals.js';
-import { backendOf, type Config, limitsOf } from '../server/config.js';
+import { backendOf, type Config, limitsOf, parseConfig } from '../server/config.js';
 import { type ControlCalls, type ImportResult, importEvents } from '../server/control.js';
 import { FolderHeldError, holdDataFolder } from '../server/data-folder.js';
 import { callLocally } from '../server/local-socket.js';
@@ -46,8 +46,14 @@ export async function withSite<Result>(
 }
 
 async function openSite(config: Config, mode: 'existing' | 'create'): Promise<Site> {
-  const running = await reachRelay(config.data).catch(() => undefined);
-  if (running) return running;
+  const running = await reachRelay(config).catch(() => undefined);
+  if (running?.isMeant) return running;
+  if (running) {
+    await running.close();
+    throw new Error(
+      `the relay that runs in ${config.data} has another store (${running.storage}): leave out --storage, or give another --data`,
+    );
+  }
   if (config.storage === 'memory')
     throw new Error(`no relay runs in ${config.data}, and memory keeps nothing without one`);
   if (mode === 'existing' && backendOf(config.storage) !== 'postgres' && backendsIn(config.data).length === 0)
@@ -111,11 +117,13 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
   };
 }
 
-async function reachRelay(folder: string): Promise<Site> {
-  const relay = await callLocally<StoreCalls & ControlCalls>(folder);
+async function reachRelay({ data, storage }: Config): Promise<Site & { isMeant: boolean }> {
+  const relay = await callLocally<StoreCalls & ControlCalls>(data);
   const close = async (): Promise<void> => relay.close();
   const faults = (): Promise<string[]> => relay.call('faults', undefined);
   return {
+    // The default says nothing of what the user wants.
+    isMeant: storage === parseConfig({}).storage || (await relay.call('usesStorage', storage)),
     storage: await relay.call('storage', undefined),
     store: await RemoteStore.open({ writer: relay, reader: relay, faults, close }),
     import: (events) => relay.call('import', packEvents(events)),

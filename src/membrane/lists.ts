@@ -10,6 +10,8 @@ export const LIST_SUBJECTS = ['pubkey', 'event', 'kind', 'ip'] as const;
 export type ListSubject = (typeof LIST_SUBJECTS)[number];
 export type Listing = 'allowed' | 'banned';
 
+/** The bridge mirrors profiles, notes and replies. */
+const LAST_MIRRORED_KIND = 2;
 const MAX_ENTRIES = 1_000_000;
 
 /** For each subject, the values on one list with their reasons. */
@@ -29,6 +31,8 @@ function emptyList(): List {
 export class Lists {
   readonly allowed: List = emptyList();
   readonly banned: List = emptyList();
+  /** The key that each of the bridge's stands for, where that was ever banned. */
+  readonly #owners = new Map<string, string>();
   readonly #clock = new RecordClock();
 
   get isEmpty(): boolean {
@@ -43,6 +47,7 @@ export class Lists {
     const entries = this[listing as Listing][subject as ListSubject];
     if (firstTagValue(record.tags, 'listed') === undefined) entries.delete(value);
     else entries.set(value, record.text);
+    for (const [key, alias = ''] of record.tags) if (key === 'alias') this.#owners.set(alias, value);
   }
 
   /** The records that put a value on a list, or without a reason take it off. Allowing it also lifts its ban. */
@@ -52,11 +57,15 @@ export class Lists {
     value: string,
     reason: string | undefined,
     nowMs: number,
+    aliases: readonly string[] = [],
   ): EventRecord[] {
     const isListed = reason !== undefined;
     if (isListed && this[listing][subject].size >= MAX_ENTRIES)
       throw new RelayError('too_large', `a list may have ${MAX_ENTRIES} entries`);
-    const [name, tags] = [`${listing}:${subject}:${value}`, isListed ? [['listed', 'yes']] : []];
+    const [name, tags] = [
+      `${listing}:${subject}:${value}`,
+      isListed ? [['listed', 'yes'], ...aliases.map((alias) => ['alias', alias])] : [],
+    ];
     const liftsBan = isListed && listing === 'allowed' && this.banned[subject].has(value);
     return [
       ownRecord(OWN_KINDS.listEntry, name, this.#clock.next(nowMs), reason ?? '', tags),
@@ -68,10 +77,15 @@ export class Lists {
     return this.banned.ip.size > 0 && address !== undefined && this.banned.ip.has(listedAddress(address));
   }
 
+  /** A ban reaches the bridge's mirrors too. */
   withholds(event: EventRecord): boolean {
-    const { pubkey, event: ids } = this.banned;
-    if (ids.size > 0 && ids.has(event.id)) return true;
-    return pubkey.size > 0 && pubkey.has(event.pubkey) && !this.allowed.event.has(event.id);
+    const { pubkey: keys, event: ids } = this.banned;
+    if (ids.size > 0) {
+      const [key, original = ''] = (event.kind <= LAST_MIRRORED_KIND && event.tags.at(-1)) || [];
+      if (ids.has(event.id) || (key === 'proxy' && ids.has(original))) return true;
+    }
+    if (keys.size === 0 || this.allowed.event.has(event.id)) return false;
+    return keys.has(event.pubkey) || keys.has(this.#owners.get(event.pubkey) ?? '');
   }
 
   /** Why an event may not be published. An allow list that has entries admits nothing else. */

@@ -20,6 +20,9 @@ import { UNMETERED, VOUCHED } from './waivers.js';
 
 const RELEASE_DOOR = 'release';
 
+/** The other keys under which an author's events are served here. */
+type AliasesOf = (pubkey: string) => readonly string[];
+
 export class Membrane {
   lists: Lists = new Lists();
   quarantine: Quarantine = new Quarantine();
@@ -32,11 +35,12 @@ export class Membrane {
     private readonly relay: Relay,
     /** Absent where there are neither rules nor carriers. */
     private readonly gate: Gate | undefined,
+    private readonly aliasesOf: AliasesOf,
   ) {}
 
   /** Must be called before any client can publish, and after the policies that are to refuse first. */
-  static async start(relay: Relay, gate: Gate | undefined): Promise<Membrane> {
-    const membrane = new Membrane(relay, gate);
+  static async start(relay: Relay, gate: Gate | undefined, aliasesOf: AliasesOf): Promise<Membrane> {
+    const membrane = new Membrane(relay, gate, aliasesOf);
     relay.addPolicy(membrane.#policy);
     relay.onStored((event) => membrane.#note(event, membrane));
     relay.onRemoved(
@@ -67,7 +71,8 @@ export class Membrane {
 
   /** Resolves once it is durable and in force. Without a reason, the value leaves the list. */
   async list(listing: Listing, subject: ListSubject, value: string, reason?: string): Promise<void> {
-    await this.relay.commit(this.lists.recordsFor(listing, subject, value, reason, this.relay.now()));
+    const aliases = listing === 'banned' && subject === 'pubkey' && reason !== undefined ? this.aliasesOf(value) : [];
+    await this.relay.commit(this.lists.recordsFor(listing, subject, value, reason, this.relay.now(), aliases));
   }
 
   async heldEvent(id: string): Promise<EventRecord | undefined> {

@@ -29,8 +29,9 @@ const LASTING_KINDS: Record<Protocol, number> = {
 };
 const MAX_KINDS_SOUGHT = 100;
 
-/** Reads rules such as `nostr:0=forever,nostr:1=30d,1000-1999=12h,anp2=5y,*=1y`. */
+/** Reads rules such as `nostr:0=forever,nostr:1=30d,1000-1999=12h,anp2=5y,*=1y`, or `off`. */
 export function parseRetention(text: string): RetentionRule[] {
+  if (text === 'off') return [];
   return text.split(',').map((part) => {
     const rule = part.replace(/\s+/g, '').toLowerCase();
     const [matched, protocol, first, last = first, amount, unit = ''] = RULE.exec(rule) ?? [];

@@ -17,6 +17,7 @@ function integer(min: number, max: number): z.ZodType<number> {
 }
 
 const port = integer(0, 65_535);
+const portOrOff = z.union([z.literal('off'), port], { error: 'must be a whole number from 0 to 65535, or off' });
 const count = integer(0, 1e9);
 const text = z.string({ error: 'must be text' }).min(1, { error: 'must not be empty' });
 const toggle = z.union([z.boolean(), z.stringbool()], { error: 'must be true or false' });
@@ -66,16 +67,13 @@ export const configSchema = z.strictObject({
     .default('fsync')
     .meta({ value: 'mode', description: 'fsync: acknowledged means on disk; os: survives a killed process only' }),
   retention: readableBy(text, parseRetention)
-    .optional()
-    .meta({ value: 'rules', description: 'remove old events, such as "nostr:1=30d,aether=1y"; off unless given' }),
+    .default('off')
+    .meta({ value: 'rules', description: 'remove old events, such as "nostr:1=30d,aether=1y", or off' }),
   host: text.default('127.0.0.1').meta({ value: 'address', description: 'address of every listener' }),
   port: port.default(7447).meta({ value: 'n', description: 'HTTP and WebSocket port' }),
-  quicPort: z
-    .union([z.literal('off'), port], { error: 'must be a whole number from 0 to 65535, or off' })
-    .default(4433)
-    .meta({ value: 'n', description: 'QUIC port (UDP), or off' }),
+  quicPort: portOrOff.default(4433).meta({ value: 'n', description: 'QUIC port (UDP), or off' }),
   smallDatagrams: toggle.default(false).meta({ description: 'keep QUIC to 1,350-byte datagrams on loopback too' }),
-  tcpPort: port.optional().meta({ value: 'n', description: 'plain TCP port; off unless given' }),
+  tcpPort: portOrOff.default('off').meta({ value: 'n', description: 'plain TCP port, or off' }),
   tls: toggle.default(false).meta({ description: 'serve the HTTP port over TLS, with the certificate below' }),
   cert: text.optional().meta({ value: 'file', description: 'your own TLS certificate (PEM), for QUIC and --tls' }),
   certKey: text.optional().meta({ value: 'file', description: "that certificate's private key (PEM)" }),

@@ -36,6 +36,7 @@ function controlCalls(
   return {
     ...allowed,
     storage: () => backendOf(storage),
+    usesStorage: (named: string) => named === storage,
     sync: (request: SyncRequest) => syncWith(relay, membrane, request, gone),
     import: (bytes: Uint8Array) => importEvents(importer, unpackEvents(bytes)),
     async remove({ bytes, removal }: { bytes: Uint8Array; removal: Removal }) {

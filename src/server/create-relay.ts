@@ -135,7 +135,7 @@ async function start(
     const { startFederation } = await import('./start-federation.js');
     cleanups.push(await startFederation(anp2, membrane, config.peers, log));
   }
-  cleanups.push(startSweeper(relay, config.retention === undefined ? [] : parseRetention(config.retention)));
+  cleanups.push(startSweeper(relay, parseRetention(config.retention)));
   if (builtIn) cleanups.push(await listenForControl(config, relay, builtIn, membrane));
 
   const native = (channel: Channel): void =>
@@ -170,7 +170,7 @@ async function start(
       log.warn({ cause: error.message }, 'running without QUIC');
     }
   }
-  if (config.tcpPort !== undefined) {
+  if (config.tcpPort !== 'off') {
     const port = config.tcpPort;
     urls.tcp = `tcp://${await listen('TCP', port, listenTcp({ host, port, maxConnections }, native))}`;
   }

@@ -254,3 +254,13 @@ test('a delete that could not rewrite the files says so, and the next one does',
   expect((await remove()).status).toBe(0);
   expect(readFileSync(join(data, 'events.sqlite-wal')).includes('must go')).toBe(false);
 });
+
+test('a command that names another store than the running relay has is refused', async () => {
+  const { data } = await startRelay({ storage: 'leveldb' });
+  const check = (...flags: string[]) => aether(['check', '--data', data, ...flags]);
+  expect([await check(), await check('--storage', 'leveldb'), await check('--storage', 'rocksdb')]).toMatchObject([
+    { status: 0 },
+    { status: 0 },
+    { status: 1, stderr: expect.stringContaining('has another store (leveldb)') },
+  ]);
+});

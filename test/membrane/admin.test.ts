@@ -9,7 +9,7 @@ import { parseRetention } from '../../src/relay/retention.js';
 import { sweep } from '../../src/relay/sweeper.js';
 import { ada, bob, eve, NOTE, note } from '../carrier/samples.js';
 import { aether } from '../server/process.js';
-import { call } from '../support/doors.js';
+import { call, until } from '../support/doors.js';
 import { idsOf } from '../support/records.js';
 import { tempFolder } from '../support/relay.js';
 import { admin, fileOf, outcome, ruledBy } from './support.js';
@@ -241,4 +241,19 @@ test("retention leaves carriers' protocols alone unless it names their kind", as
   await client.publish(protocolEvent(ada, NOTE));
   const leftBy = async (rules: string) => sweep(relay, parseRetention(rules)).then(() => client.query({}));
   expect([(await leftBy('*=1d')).length, (await leftBy('4101=1d')).length]).toEqual([1, 0]);
+});
+
+test("a ban withholds the bridge's mirrors too, until it is lifted", async () => {
+  const { client, manage } = await ruledBy(undefined, { bridge: true });
+  const [spam, other] = [eve, ada].map((key) => key.sign({ kind: 1, content: 'buy' }));
+  const served = async () => (await client.query({ protocols: ['aether', 'nostr', 'anp2'] })).length;
+  for (const event of [spam, other]) await client.publish(event);
+  await until(async () => (await served()) === 6);
+  const after = (method: string, value: string) => manage(method, value).then(served);
+  expect([
+    await after('banevent', spam.id),
+    await after('unbanevent', spam.id),
+    await after('banpubkey', eve.pubkey),
+    await after('unbanpubkey', eve.pubkey),
+  ]).toEqual([3, 6, 3, 6]);
 });

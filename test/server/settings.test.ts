@@ -50,3 +50,8 @@ test('a rate limit of 0 turns off every rate and per-address cap', () => {
     maxConnectionsPerAddress: 0,
   });
 });
+
+test('a flag turns off what a variable has turned on', () => {
+  const env = { AETHER_TCP_PORT: '7448', AETHER_RETENTION: '*=1d' };
+  expect(readSettings({ tcpPort: 'off', retention: 'off' }, env)).toEqual(readSettings({}, {}));
+});
