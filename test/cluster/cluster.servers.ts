@@ -1,4 +1,6 @@
 // `npm run test:cluster`.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { type Server, startNats, startPostgres } from '../../bench/servers.js';
@@ -8,6 +10,7 @@ import { openDiskStore } from '../../storage/index.js';
 import { ruledBy } from '../membrane/support.js';
 import { aether, failToServe, serve } from '../server/process.js';
 import { call, sse, until } from '../support/doors.js';
+import { expectWhole, FIXTURES } from '../support/fixtures.js';
 import { poolOf } from '../support/pool.js';
 import { tempFolder } from '../support/relay.js';
 import { actsAsOneRelay } from './one-relay.js';
@@ -34,6 +37,12 @@ async function newDatabase() {
 
 describe('the store contract', () => storeContract(test, async () => openDiskStore('postgres', await newDatabase())));
 describe('with a bus', () => actsAsOneRelay(async () => ({ storage: await newDatabase(), bus: [nats.url] })));
+
+test.each(readdirSync(FIXTURES))('a database of %s opens whole', async (format) => {
+  const url = await newDatabase();
+  await run(url, readFileSync(join(FIXTURES, format, 'postgres.sql'), 'utf8'));
+  await expectWhole('postgres', url);
+});
 
 test('ephemeral events cross the bus once, also those larger than NATS allows, and wait for an SSE stream at any node', async () => {
   const settings = { storage: await newDatabase(), bus: [nats.url] };

@@ -1,4 +1,5 @@
-import { writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { getToken } from 'nostr-tools/nip98';
 import { finalizeEvent } from 'nostr-tools/pure';
 import { expect, test } from 'vitest';
@@ -10,6 +11,7 @@ import { sweep } from '../../src/relay/sweeper.js';
 import { ada, bob, eve, NOTE, note } from '../carrier/samples.js';
 import { aether } from '../server/process.js';
 import { call, until } from '../support/doors.js';
+import { FIXTURES } from '../support/fixtures.js';
 import { idsOf } from '../support/records.js';
 import { tempFolder } from '../support/relay.js';
 import { admin, fileOf, outcome, ruledBy } from './support.js';
@@ -256,4 +258,17 @@ test("a ban withholds the bridge's mirrors too, until it is lifted", async () =>
     await after('banpubkey', eve.pubkey),
     await after('unbanpubkey', eve.pubkey),
   ]).toEqual([3, 6, 3, 6]);
+});
+
+test.each(readdirSync(FIXTURES))('the lists and the quarantine of %s hold', async (format) => {
+  const data = tempFolder();
+  await aether(['import', join(FIXTURES, format, 'own-records.jsonl'), '--data', data]);
+  const { manage, client } = await ruledBy(undefined, { storage: 'sqlite', data });
+  const [held] = await manage('listeventsneedingmoderation');
+  await manage('releaseevent', held.id);
+  expect([
+    await manage('listbannedpubkeys'),
+    await manage('listallowedkinds'),
+    (await client.query({}))[0].text,
+  ]).toEqual([[{ pubkey: eve.pubkey, reason: 'spam' }], [1], 'link']);
 });

@@ -1,44 +1,20 @@
 import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import Database from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
-import { checkIndex } from '../../src/data/check.js';
 import { openDiskStore } from '../../storage/index.js';
 import { META_KEY } from '../../storage/kv/layout.js';
 import { openLevelDb } from '../../storage/leveldb/open.js';
 import { openRocksDb } from '../../storage/rocksdb/open.js';
 import { DISK_BACKENDS, type DiskBackend } from '../../storage/threaded/options.js';
 import { failToServe } from '../server/process.js';
-import { cleanUp, tempFolder } from '../support/clean-up.js';
-import { idsOf, logAll, queryAll } from '../support/records.js';
-import { deleted, early, erased, expired, late, replaced, writeFixture } from './fixture-events.js';
-
-const FIXTURES = fileURLToPath(new URL('../fixtures', import.meta.url));
+import { tempFolder } from '../support/clean-up.js';
+import { expectWhole, FIXTURES, writeFixture } from '../support/fixtures.js';
 
 function copyOf(format: string, backend: DiskBackend) {
   const path = join(tempFolder(), `events.${backend}`);
   cpSync(join(FIXTURES, format, `events.${backend}`), path, { recursive: true });
   return path;
-}
-
-async function expectWhole(backend: DiskBackend, path: string) {
-  const store = await openDiskStore(backend, path);
-  cleanUp(() => store.close());
-  expect((await logAll(store)).map(({ seq, bytes }) => [seq, [...bytes]])).toEqual(
-    [...early, ...late].map(({ bytes }, i) => [[5, 6, 7, 9, 10][i], [...bytes]]),
-  );
-  expect(idsOf(await queryAll(store, { '#t': ['é'] })).sort()).toEqual(idsOf([early[0], early[2]]).sort());
-  expect(idsOf(await queryAll(store, { authors: [replaced.pubkey], kinds: [0] }))).toEqual([late[0].id]);
-  expect(idsOf(await store.expired(Date.now(), 9))).toEqual([expired.id]);
-  expect([store.head, await store.readState('name')]).toEqual([10, 'value']);
-  expect(await store.append([replaced, deleted, erased, early[0]])).toEqual([
-    'superseded',
-    'deleted',
-    'deleted',
-    'duplicate',
-  ]);
-  expect(await checkIndex(store, false)).toEqual({ missing: 0, stray: 0 });
 }
 
 describe.each(DISK_BACKENDS)('%s', (backend) => {
