@@ -1,4 +1,5 @@
 // Hiding and going private can be undone and a deletion cannot, so such originals' mirrors stay in the store, unserved.
+import { claimedOriginalOf } from '../../src/event/proxy.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { mirrorKeysOf } from './mirrors.js';
 import { NOTE_KIND } from './translate.js';
@@ -30,10 +31,10 @@ export function withholdMirrors(relay: Relay, originals: Originals, secret: Uint
   relay.addPolicy({
     mayRead(event) {
       if (event.protocol === 'anp2' || event.kind > NOTE_KIND) return true;
-      const [key, id = '', protocol] = event.tags.at(-1) ?? [];
-      if (key !== 'proxy' || protocol !== 'anp2') return true;
+      const original = claimedOriginalOf(event);
+      if (original?.protocol !== 'anp2') return true;
       deriveKeys();
-      return !originals.withholds(id, event.createdAt, authorsByMirrorKey.get(event.pubkey));
+      return !originals.withholds(original.id, event.createdAt, authorsByMirrorKey.get(event.pubkey));
     },
   });
 }

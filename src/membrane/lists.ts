@@ -1,5 +1,6 @@
 // The allow and ban lists.
 import { RelayError } from '../event/errors.js';
+import { claimedOriginalOf } from '../event/proxy.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';
 import { OWN_KINDS, ownRecord, RecordClock } from '../relay/own-records.js';
@@ -10,8 +11,6 @@ export const LIST_SUBJECTS = ['pubkey', 'event', 'kind', 'ip'] as const;
 export type ListSubject = (typeof LIST_SUBJECTS)[number];
 export type Listing = 'allowed' | 'banned';
 
-/** The bridge mirrors profiles, notes and replies. */
-const LAST_MIRRORED_KIND = 2;
 const MAX_ENTRIES = 1_000_000;
 
 /** For each subject, the values on one list with their reasons. */
@@ -80,10 +79,7 @@ export class Lists {
   /** A ban reaches the bridge's mirrors too. */
   withholds(event: EventRecord): boolean {
     const { pubkey: keys, event: ids } = this.banned;
-    if (ids.size > 0) {
-      const [key, original = ''] = (event.kind <= LAST_MIRRORED_KIND && event.tags.at(-1)) || [];
-      if (ids.has(event.id) || (key === 'proxy' && ids.has(original))) return true;
-    }
+    if (ids.size > 0 && (ids.has(event.id) || ids.has(claimedOriginalOf(event)?.id ?? ''))) return true;
     if (keys.size === 0 || this.allowed.event.has(event.id)) return false;
     return keys.has(event.pubkey) || keys.has(this.#owners.get(event.pubkey) ?? '');
   }

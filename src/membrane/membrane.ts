@@ -148,8 +148,8 @@ export class Membrane {
     if (this.quarantine.held.has(event.id)) return held;
     return {
       events: [this.quarantine.holding(event, client, rule, this.relay.now())],
-      answer: (isNew) =>
-        isNew || this.quarantine.held.has(event.id)
+      answer: () =>
+        this.quarantine.held.has(event.id)
           ? held
           : new RelayError('blocked', 'this event was held for review, and has been released or dropped'),
     };

@@ -17,7 +17,7 @@ export interface Client {
 /** What is stored in an event's place. The client is told `answer`, or else what became of the last of the events. */
 export interface Diversion {
   readonly events: readonly EventRecord[];
-  readonly answer?: (isNew: boolean) => RelayError;
+  readonly answer?: () => RelayError;
 }
 
 export interface SeenEvents {

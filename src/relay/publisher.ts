@@ -145,8 +145,7 @@ export class Publisher {
     publication.tookEffect = results.some((result) => typeof result === 'number');
     if (last !== undefined && !answer) this.core.recentProofs.add(publication.event);
     publication.result =
-      (last !== undefined && answer?.(publication.tookEffect)) ||
-      (typeof last === 'number' ? 'stored' : resultOfUnstored(last));
+      (last !== undefined && answer?.()) || (typeof last === 'number' ? 'stored' : resultOfUnstored(last));
     this.advance();
   }
 

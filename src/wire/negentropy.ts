@@ -12,7 +12,7 @@ const PARTS = 16;
 /** A message ends soon after this. In hex, that is within the 128 KiB that some relays take at most. */
 const MESSAGE_BYTES = 56_000;
 /** A few bytes can have a whole set gone through. An honest peer lists most ranges once at most. */
-const MAX_PASSES = 4;
+const [MAX_PASSES, SPARE_IDS] = [4, 56_000];
 
 /** Items below it are those with an earlier time, or this time and an id that sorts before `id`. */
 interface Bound {
@@ -230,7 +230,7 @@ export function reconcile(items: ItemSet, message: Buffer, found?: Differences):
       const listed = reader.bytes(reader.varint() * ID_BYTES);
       if (found) {
         found.compared += end - start;
-        if (found.compared > MAX_PASSES * items.size + MESSAGE_BYTES)
+        if (found.compared > MAX_PASSES * items.size + SPARE_IDS)
           throw invalidMessage('a negentropy peer lists the same ranges again and again');
         const theirs = hexIds(listed);
         for (const id of hexIds(items.ids(start, end))) if (!theirs.delete(id)) found.have.add(id);

@@ -40,6 +40,11 @@ async function nostrPeer(refusal: (event: any) => string | undefined, maxPayload
   return { url: `ws://127.0.0.1:${(server.address() as AddressInfo).port}`, taken };
 }
 
+const pacedMirrorOf = (far: Awaited<ReturnType<typeof relayWith>>, speaks: string, rate: string) =>
+  relayWith([{ url: speaks === 'nostr' ? far.nostrUrl : far.urls.quic, speaks, direction: 'down' }], {
+    rules: [{ name: 'pace', action: 'limit', rate, per: 'door' }],
+  });
+
 test("an outage of an Aether peer's store is waited out however long it lasts", async () => {
   let tries = 0;
   const publish = async () => {
@@ -96,12 +101,7 @@ test.each(['aether', 'nostr'])('a limit on a peer that speaks %s delays its even
   const far = await relayWith([]);
   const events = Array.from({ length: 50 }, (_, i) => nostrAda.sign({ kind: 1, content: String(i) }));
   await Promise.all(events.map((event) => far.client.publish(event)));
-  const near = await relayWith(
-    [{ url: speaks === 'nostr' ? far.nostrUrl : far.urls.quic, speaks, direction: 'down' }],
-    {
-      rules: [{ name: 'pace', action: 'limit', rate: '20/s', per: 'door' }],
-    },
-  );
+  const near = await pacedMirrorOf(far, speaks, '20/s');
   await until(() => near.relay.head === events.length);
   expect(await near.ids()).toEqual(idsOf(events).sort());
 });
@@ -109,12 +109,7 @@ test.each(['aether', 'nostr'])('a limit on a peer that speaks %s delays its even
 test.each(['aether', 'nostr'])('a relay stops while a limit holds up a peer that speaks %s', async (speaks) => {
   const far = await relayWith([]);
   for (const content of 'abc') await far.client.publish(nostrAda.sign({ kind: 1, content }));
-  const near = await relayWith(
-    [{ url: speaks === 'nostr' ? far.nostrUrl : far.urls.quic, speaks, direction: 'down' }],
-    {
-      rules: [{ name: 'pace', action: 'limit', rate: '1/d', per: 'door' }],
-    },
-  );
+  const near = await pacedMirrorOf(far, speaks, '1/d');
   await until(async () => (await call(near.urls.http, '/metrics')).bytes.includes('rate_limited'));
   await near.close();
   expect(near.relay.head).toBe(1);

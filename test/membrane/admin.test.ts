@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { getToken } from 'nostr-tools/nip98';
 import { finalizeEvent } from 'nostr-tools/pure';
@@ -206,8 +206,7 @@ test('an import keeps what came before a list, and a held event of the largest s
   const [held, old] = [ada.sign({ kind: 1, content: 'link'.padEnd(2 ** 20 - 200, '"') }), bob.sign({ kind: 1 })];
   expect(await outcome(client.publish(held))).toContain('quarantined');
   const moved = tempFolder();
-  const [file, late] = [fileOf(''), fileOf(old.json)];
-  writeFileSync(file, (await aether(['export', '--data', data])).stdout);
+  const [file, late] = [fileOf((await aether(['export', '--data', data])).stdout), fileOf(old.json)];
   for (const path of [file, late]) expect(await aether(['import', path, '--data', moved])).toMatchObject({ status: 0 });
   const second = await ruledBy(undefined, { storage: 'sqlite', data: moved });
   expect([idsOf(await second.manage('listeventsneedingmoderation')), idsOf(await second.client.query({}))]).toEqual([

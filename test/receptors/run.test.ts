@@ -12,6 +12,11 @@ import { emitting, fromRelay, homeRelay, writeGraph } from './support.js';
 
 const echo = `return ${emitting("text + '!'")}`;
 const outcomes = (hops: { to: string; outcome: string }[]) => hops.map(({ to, outcome }) => `${to} ${outcome}`);
+const echoingTo = (url: string, rule: object) =>
+  writeGraph({ a: echo }, [...fromRelay('a'), { from: 'a', to: 'far', membrane: 'out' }], {
+    relays: { far: { url } },
+    membranes: { out: { rules: [rule] } },
+  });
 
 test('a cycle ends at the depth, and one that branches at the number of hops', async () => {
   const cycle = [...fromRelay('a'), { from: 'a', to: 'a' }];
@@ -165,10 +170,7 @@ test('a trace is a tree, JSON or Mermaid, from any carrier of the thread, and te
 
 test('a released hop still needs a rule that lets it out', async () => {
   const [home, away] = [await homeRelay(), await homeRelay()];
-  const path = writeGraph({ a: echo }, [...fromRelay('a'), { from: 'a', to: 'far', membrane: 'out' }], {
-    relays: { far: { url: away.urls.ws } },
-    membranes: { out: { rules: [{ name: 'hold', action: 'quarantine' }] } },
-  });
+  const path = echoingTo(away.urls.ws, { name: 'hold', action: 'quarantine' });
   await home.say('');
   expect(outcomes(await home.run(path))).toEqual(['a emitted', 'far quarantined']);
   await home.cli('release', path, '2');
@@ -192,10 +194,7 @@ test("the relay's redacted copy of what a graph emitted is not taken in as new",
 
 test('a run to the end gives up on a relay that is down, and the next sends its protocols to one that has lost them', async () => {
   const [home, away] = [await homeRelay(), await homeRelay()];
-  const path = writeGraph({ a: echo }, [...fromRelay('a'), { from: 'a', to: 'far', membrane: 'out' }], {
-    relays: { far: { url: away.urls.ws } },
-    membranes: { out: { rules: [{ name: 'all', action: 'allow' }] } },
-  });
+  const path = echoingTo(away.urls.ws, { name: 'all', action: 'allow' });
   await home.say('first');
   await home.run(path);
   await away.close();

@@ -79,7 +79,7 @@ export class Motions {
   /** The motions that may be decided on each day. */
   readonly byDay: Map<number, Set<string>> = new Map();
   readonly #byKind = new Map<number, Motion[]>();
-  readonly #byName = new Map<string, Motion[]>();
+  readonly #checkpointsByName = new Map<string, Motion[]>();
   /** The proposals of one author with one number, oldest first. */
   readonly #revisions = new Map<string, Motion[]>();
   readonly #stances = new Map<string, Map<string, Stance[]>>();
@@ -88,7 +88,7 @@ export class Motions {
     const motion = motionOf(entry, event);
     this.byId.set(motion.id, motion);
     append(this.#byKind, motion.kind, motion);
-    if (motion.name !== null) append(this.#byName, `${motion.kind} ${motion.name}`, motion);
+    if (motion.kind === KIND.checkpoint && motion.name !== null) append(this.#checkpointsByName, motion.name, motion);
     if (motion.kind === KIND.proposal && motion.name !== null)
       appendVersion(this.#revisions, `${motion.author} ${motion.name}`, motion);
     this.#mark(motion.id, earliestDecision(motion));
@@ -109,8 +109,8 @@ export class Motions {
     return this.#byKind.get(kind) ?? [];
   }
 
-  named(kind: number, name: string | null): readonly Motion[] {
-    return (name !== null && this.#byName.get(`${kind} ${name}`)) || [];
+  checkpointsNamed(name: string | null): readonly Motion[] {
+    return (name !== null && this.#checkpointsByName.get(name)) || [];
   }
 
   /** With the latest last. A proposal without a number has none. */

@@ -19,7 +19,7 @@ export function checkpointOf(
   const tagged = rollback.targets
     .flatMap((id) => motions.byId.get(id) ?? [])
     .filter(({ kind }) => kind === KIND.checkpoint);
-  const named = rollback.targets.length > 0 ? tagged : motions.named(KIND.checkpoint, rollback.name);
+  const named = rollback.targets.length > 0 ? tagged : motions.checkpointsNamed(rollback.name);
   return named.filter(({ id }) => (verdicts.get(id) ?? Infinity) <= at).sort(oldestFirst)[0];
 }
 
