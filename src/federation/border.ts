@@ -17,6 +17,10 @@ export interface Home {
   readonly refused: (url: string, side: 'here' | 'there', cause: string) => void;
 }
 
+export function isLimited(error: unknown): error is RelayError {
+  return error instanceof RelayError && error.code === 'rate_limited';
+}
+
 export class Border {
   /** What the peer is known to have, and so is not sent. A relay never passes on an event twice, which is what ends loops. */
   readonly #theirs = new Seen();
@@ -45,7 +49,7 @@ export class Border {
       return status === 'stored' || status === 'forwarded';
     } catch (error) {
       if (!(error instanceof RelayError) || error.code === 'internal') throw error;
-      if (error.code === 'rate_limited' && event.policy !== 'ephemeral') throw error;
+      if (isLimited(error) && event.policy !== 'ephemeral') throw error;
       this.home.refused(this.url, 'here', error.message);
       return false;
     }

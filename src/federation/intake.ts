@@ -1,18 +1,14 @@
 // The way in for one connection to a peer. What a `limit` rule holds up waits, and the peer is not read meanwhile.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RelayError } from '../event/errors.js';
+import type { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { type Peer, SELF_PACED } from '../relay/peer.js';
 import { oneAtATime } from '../relay/turn.js';
 import type { Channel } from '../transport/channel.js';
-import type { Border } from './border.js';
+import { type Border, isLimited } from './border.js';
 
 /** A ban or a change of rules ends a wait within this long. */
 const MAX_WAIT_MS = 1000;
-
-function isLimited(error: unknown): error is RelayError {
-  return error instanceof RelayError && error.code === 'rate_limited';
-}
 
 export class Intake {
   readonly peer: Peer;

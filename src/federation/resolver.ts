@@ -8,7 +8,7 @@ import { parseEvent } from '../event/parse.js';
 import type { EventRecord } from '../event/record.js';
 import { placeOf } from '../transport/address.js';
 import { askAnp2 } from './anp2-http.js';
-import { Border, type Home } from './border.js';
+import { Border, type Home, isLimited } from './border.js';
 import type { PeerConfig } from './peers-file.js';
 
 const [PROFILE_KIND, CAPABILITY_KIND, INVALIDATION_KIND] = [0, 4, 23];
@@ -190,7 +190,10 @@ export class Resolver {
         if (!Array.isArray(answer)) throw new Error('its answer is not a list');
         const events = answer.slice(0, MAX_ANSWERS).map((json) => parseEvent('anp2', json));
         // A reader is waiting, so what a limit holds up is left for a later lookup.
-        const passOver = (error: unknown): void => this.home.refused(url, 'here', messageOf(error));
+        const passOver = (error: unknown): void => {
+          if (!isLimited(error)) throw error;
+          this.home.refused(url, 'here', error.message);
+        };
         await Promise.all(events.map((event) => border.bringIn(peer, event).catch(passOver)));
         return events.length;
       } catch (error) {
