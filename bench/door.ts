@@ -11,22 +11,23 @@ export interface Door {
   close(): void;
 }
 
-export type Dial = () => Promise<Door>;
+export type Writer = Pick<Door, 'publish' | 'close'>;
+export type Dial<Opened = Door> = () => Promise<Opened>;
 
 /** At most this many handshakes are under way at once. */
 const DIALS_AT_ONCE = 25;
 
-export async function withDoors<Result>(
-  dial: Dial,
+export async function withDoors<Opened extends Writer, Result>(
+  dial: Dial<Opened>,
   count: number,
-  work: (doors: [Door, ...Door[]]) => Promise<Result>,
+  work: (doors: [Opened, ...Opened[]]) => Promise<Result>,
 ): Promise<Result> {
-  const doors: Door[] = [];
+  const doors: Opened[] = [];
   try {
     while (doors.length < count) {
       doors.push(...(await Promise.all(Array.from({ length: Math.min(count - doors.length, DIALS_AT_ONCE) }, dial))));
     }
-    return await work(doors as [Door, ...Door[]]);
+    return await work(doors as [Opened, ...Opened[]]);
   } finally {
     for (const door of doors) door.close();
   }

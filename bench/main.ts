@@ -7,6 +7,7 @@ import { CLUSTER } from './cluster.js';
 import { Crowd, EPHEMERAL_KIND, STORED_KIND } from './events.js';
 import type { Figure } from './figures.js';
 import { LARGE_SCENARIOS } from './large-scenarios.js';
+import { ORDINARY_CLIENTS } from './ordinary-clients.js';
 import { asMarkdown, reportOf } from './report.js';
 import { type Run, SCENARIOS } from './scenarios.js';
 import { LOAD } from './stress/load.js';
@@ -58,7 +59,7 @@ const scenarios = flags.cluster
   ? CLUSTER
   : flags.stress
     ? { ...OVERSIZED, ...READERS, ...LOAD }
-    : { ...SCENARIOS, ...(flags.full && LARGE_SCENARIOS) };
+    : { ...SCENARIOS, ...ORDINARY_CLIENTS, ...(flags.full && LARGE_SCENARIOS) };
 
 // V is the best of samples taken all through the run, so a slow moment of the machine cannot flatter the ratios.
 let v = measureV();

@@ -1,7 +1,5 @@
 // The usual cases.
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { Agent, request } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, type EventRecord, type Format, Key } from '../src/client/index.js';
@@ -9,7 +7,7 @@ import { besideLoad } from './background-load.js';
 import type { Dial } from './door.js';
 import { Crowd, EPHEMERAL_KIND, STORED_KIND } from './events.js';
 import { type Figure, rate, type Target, time, under, within } from './figures.js';
-import { type Publish, percentile } from './measure.js';
+import { percentile } from './measure.js';
 import { nostrDoor } from './nostr-door.js';
 import { readingDoor } from './reading-door.js';
 import { folderBytes, type RelayProcess, residentMegabytes, withFolder, withRelay } from './relay-process.js';
@@ -33,8 +31,6 @@ export type Scenarios = Record<string, (run: Run) => Promise<Figure[]>>;
 export const PEER_PAGE = "peer, an author's latest 50";
 export const NOSTR_PAGE = "Nostr, an author's latest 50";
 const QUIC_STORED = 'QUIC, binary, stored';
-/** HTTP/1.1 has one request under way on a connection, so it needs more of them. */
-const HTTP_CONNECTIONS = 64;
 
 async function quicIngest(relay: RelayProcess, events: EventRecord[], format: Format): Promise<Rate> {
   const result = await ingest(() => sdkDoor(relay, format), events, relay.pid);
@@ -49,17 +45,6 @@ function quicFanOut(relay: RelayProcess, events: EventRecord[]): Promise<Rate> {
     events,
     relay.pid,
   );
-}
-
-async function httpIngest(url: string, events: EventRecord[], pid: number): Promise<Rate> {
-  const agent = new Agent({ keepAlive: true });
-  const post: Publish = async (event) => {
-    const [response] = await once(request(url, { method: 'POST', agent }).end(event.json), 'response');
-    let answer = '';
-    for await (const chunk of response) answer += chunk;
-    if (!answer.includes('"stored"')) throw new Error(answer);
-  };
-  return publishRate(events, [post], pid, HTTP_CONNECTIONS).finally(() => agent.destroy());
 }
 
 function latencies(name: string, times: number[], p50?: Target, p99?: Target): Figure[] {
@@ -185,12 +170,6 @@ export const SCENARIOS: Scenarios = {
   Nostr: (run) =>
     withRelay((relay) => nostrLoad('Nostr', () => nostrDoor(relay.nostr), run.events('nostr'), relay.pid)),
   peer: async ({ peer, events }) => (peer ? nostrLoad('peer', () => nostrDoor(peer), events('nostr')) : []),
-
-  HTTP: (run) =>
-    withRelay(async ({ http, pid }) => [
-      rate('HTTP, stored', await httpIngest(`${http}/v1/events`, run.events('stored', run.count / 8), pid)),
-      rate('ANP2, stored', await httpIngest(`${http}/events`, new Crowd('anp2').sign(STORED_KIND, run.count / 8), pid)),
-    ]),
 
   SDK: (run) =>
     withRelay(async (relay) => {

@@ -1,6 +1,6 @@
 // The loads themselves, for any door. Each fails unless what was sent arrived.
 import type { EventRecord } from '../src/event/record.js';
-import { type Dial, withDoors } from './door.js';
+import { type Dial, type Writer, withDoors } from './door.js';
 import { topicsOf } from './events.js';
 import { CONNECTIONS, IN_FLIGHT, type Publish, percentile, sendAll, splitWarmUp, timeEach } from './measure.js';
 import { cpuMicroseconds } from './relay-process.js';
@@ -40,14 +40,21 @@ export async function publishRate<Item>(
   return rateOf(timed.length, pid, () => sendAll(timed, connections, inFlight));
 }
 
-export function ingest(dial: Dial, events: readonly EventRecord[], pid?: number): Promise<Rate> {
+export function ingest(
+  dial: Dial<Writer>,
+  events: readonly EventRecord[],
+  pid?: number,
+  connections = CONNECTIONS,
+  inFlight = IN_FLIGHT,
+): Promise<Rate> {
   // A record makes these on first use, which belongs with signing and not in the timed part.
   for (const { id, json } of events) void [id, json];
-  return withDoors(dial, CONNECTIONS, (doors) =>
+  return withDoors(dial, connections, (doors) =>
     publishRate(
       events,
       doors.map(({ publish }) => publish),
       pid,
+      inFlight,
     ),
   );
 }
