@@ -1,33 +1,42 @@
 import { randomBytes } from 'node:crypto';
-import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
-import { once } from 'node:events';
 import { isIP } from 'node:net';
 import { whileOpening } from '../abort.js';
 import type { Channel } from '../channel.js';
-import { loadQuiche, type Quiche } from './binding.js';
-import { CONNECTION_ID_BYTES, createConfig, DATAGRAM_BYTES, isLoopback, LOCAL_DATAGRAM_BYTES } from './config.js';
+import { openUdp } from '../udp/open.js';
+import { type Config, loadQuiche, ONLY_PATH, type Quiche } from './binding.js';
+import { CONNECTION_ID_BYTES, createConfig, isLoopback, type Tuning } from './config.js';
 import { QuicConnection } from './connection.js';
-import { bindUdp } from './udp.js';
+import { Tickets } from './early-data.js';
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
-/** quiche sends the lower number's data first. */
-const [URGENT, USUAL] = [0, 127];
+/** A ticket comes right after the handshake, or never. */
+const LOOKS_FOR_A_TICKET = 16;
 
-export interface QuicConnectOptions {
+const tickets = new Tickets();
+/** By whether they offer the large datagrams of loopback. */
+const configs = new Map<boolean, Config>();
+
+export interface QuicConnectOptions extends Tuning {
   readonly host: string;
   readonly port: number;
   readonly signal?: AbortSignal | undefined;
+  /** There is another way to the relay, so a path that goes silent is given up in seconds. */
+  readonly hasFallback?: boolean;
 }
 
-/** Opens a connection with one stream, and closes it after its last. Tries each of the host's addresses in turn. */
+/**
+ * Opens a connection with one stream, and closes it after its last. Tries each of the host's addresses in turn. At a
+ * relay that it has met before it resolves at once, so that a HELLO can leave with the first packet; a failure to
+ * connect then closes the channel.
+ */
 export async function connectQuic(options: QuicConnectOptions): Promise<Channel> {
   const quiche = await loadQuiche();
   let failure: unknown;
-  for (const target of await whileOpening(lookup(options.host, { all: true }), options.signal)) {
+  for (const { address } of await whileOpening(lookup(options.host, { all: true }), options.signal)) {
     options.signal?.throwIfAborted();
     try {
-      return await connectTo(quiche, target, options);
+      return await connectTo(quiche, address, options);
     } catch (error) {
       failure = error;
     }
@@ -35,54 +44,59 @@ export async function connectQuic(options: QuicConnectOptions): Promise<Channel>
   throw failure;
 }
 
-async function connectTo(quiche: Quiche, target: LookupAddress, options: QuicConnectOptions): Promise<Channel> {
-  const { host, port, signal } = options;
-  const remote = { host: target.address, port };
-  const socket = await bindUdp(target.family === 6 ? '::' : '0.0.0.0', 0);
+async function connectTo(quiche: Quiche, address: string, options: QuicConnectOptions): Promise<Channel> {
+  const { host, port, signal, hasFallback, duplicates = true, offload = true } = options;
+  const [place, relay] = [{ host: address, port }, `${host} ${address} ${port}`];
+  const socket = await openUdp({ role: 'client', place }, offload);
   let connection: QuicConnection | undefined;
 
-  const open = async (): Promise<Channel> => {
-    // A connected socket hears only the server, and learns when nothing listens there.
-    socket.connect(port, target.address);
-    await once(socket, 'connect');
+  const opening = new Promise<Channel>((resolve, reject) => {
     signal?.throwIfAborted();
-    const local = { host: socket.address().address, port: socket.address().port };
-    const serverName = isIP(host) ? null : host;
-    const id = randomBytes(CONNECTION_ID_BYTES);
-    const config = createConfig(quiche, isLoopback(target.address) ? LOCAL_DATAGRAM_BYTES : DATAGRAM_BYTES);
-    const quic = quiche.Connection.connect(serverName, id, local, remote, config);
-    return new Promise((resolve, reject) => {
-      const opened: QuicConnection = new QuicConnection(quic, remote, {
-        local,
-        socket,
-        handshakeTimeoutMs: HANDSHAKE_TIMEOUT_MS,
-        send: (packet) => socket.send(packet),
-        established() {
-          if (quic.peerStreamsLeftBidi() === 0) {
-            opened.close(new Error('the QUIC server allows no streams'));
-            return;
-          }
-          const open = (urgency: number): Channel => {
-            if (quic.peerStreamsLeftBidi() === 0) throw new Error('the QUIC server allows no more streams');
-            const stream = opened.openStream(urgency);
-            void stream.finished.then(() => opened.streams.size === 0 && opened.close());
-            return Object.assign(stream, { sibling: () => open(URGENT) });
-          };
-          resolve(open(USUAL));
-        },
-        closed(error) {
-          socket.close();
-          reject(error ?? new Error('the server closed the QUIC connection during the handshake'));
-        },
-      });
-      connection = opened;
-      socket.on('message', (datagram) => opened.receive(datagram, remote));
-      socket.on('error', (error: NodeJS.ErrnoException) => {
-        // Any other error may pass, and counts as loss.
-        if (error.code === 'ECONNREFUSED') opened.close(error);
-      });
-    });
-  };
+    const offersLocalDatagrams = isLoopback(address);
+    const config = configs.get(offersLocalDatagrams) ?? createConfig(quiche, offersLocalDatagrams);
+    configs.set(offersLocalDatagrams, config);
+    const [serverName, id] = [isIP(host) ? null : host, randomBytes(CONNECTION_ID_BYTES)];
+    const quic = quiche.Connection.connect(serverName, id, ONLY_PATH.to, ONLY_PATH.from, config);
+    const ticket = tickets.get(relay);
+    if (ticket) quic.setSession(ticket);
+    let [established, looksLeft] = [false, LOOKS_FOR_A_TICKET];
 
-  return whileOpening(open(), signal, () => (connection ?? socket).close());
+    const openStream = (urgent: boolean): Channel => {
+      if (quic.peerStreamsLeftBidi() === 0) throw new Error('the QUIC server allows no more streams');
+      const stream = opened.openStream(urgent);
+      void stream.finished.then(() => opened.streams.size === 0 && opened.close());
+      return Object.assign(stream, { sibling: () => openStream(true) });
+    };
+    const openFirstStream = (): void => {
+      if (quic.peerStreamsLeftBidi() > 0) resolve(openStream(false));
+      else opened.close(new Error('the QUIC server allows no streams'));
+    };
+    const opened: QuicConnection = new QuicConnection(quic, place, {
+      socket,
+      handshakeTimeoutMs: HANDSHAKE_TIMEOUT_MS,
+      hasFallback,
+      offersLocalDatagrams,
+      duplicates,
+      established() {
+        established = true;
+        if (!ticket) openFirstStream();
+      },
+      heard() {
+        const next = looksLeft-- > 0 && quic.session();
+        if (!next) return;
+        looksLeft = 0;
+        tickets.keep(relay, Uint8Array.from(next));
+      },
+      closed(error) {
+        if (!established) tickets.forget(relay);
+        void socket.close();
+        reject(error ?? new Error('the server closed the QUIC connection during the handshake'));
+      },
+    });
+    connection = opened;
+    socket.listen({ datagram: (datagram) => opened.receive(datagram), refused: (error) => opened.close(error) });
+    if (ticket) openFirstStream();
+  });
+
+  return whileOpening(opening, signal, () => (connection ?? socket).close());
 }

@@ -3,6 +3,9 @@ import type { Config, Quiche } from './binding.js';
 
 const ALPN = 'aether/1';
 export const CONNECTION_ID_BYTES = 20;
+export const LONG_HEADER_BIT = 0x80;
+/** Every path that carries QUIC takes this (RFC 9000, section 14). */
+export const SAFE_DATAGRAM_BYTES = 1200;
 /** Fits nearly every path. */
 export const DATAGRAM_BYTES = 1350;
 /**
@@ -10,18 +13,35 @@ export const DATAGRAM_BYTES = 1350;
  * that sees a loopback address offers exactly this size, and it is used if both do: a proxy may hide a distant peer.
  */
 export const LOCAL_DATAGRAM_BYTES: number = process.platform === 'linux' ? 16_001 : 8001;
+/**
+ * The size that quiche is told of, while the buffers that it is given set the real one. Its BBR cuts the window at
+ * each loss to what is in flight, perhaps nothing, and never restores it. Its floor of four datagrams is then a
+ * useful 256 KB, and it is the pacer that keeps a connection to its path's rate.
+ */
+const NOMINAL_DATAGRAM_BYTES = 65_527;
 export const IDLE_TIMEOUT_MS = 30_000;
+/** A lone packet's acknowledgement waits this long for an answer to share a datagram with (RFC 9000, section 13.2.1). */
+export const ACK_DELAY_MS = 5;
 export const MAX_STREAMS = 16;
-const STREAM_WINDOW_BYTES = 1024 * 1024;
+/** quiche widens a stream's window as far as a long, fast path needs. */
+const [STREAM_WINDOW_BYTES, MAX_STREAM_WINDOW_BYTES] = [1024 * 1024, 4 * 1024 * 1024];
 /** Never reached, so that a paused stream cannot stall its neighbours. The streams' own windows bound the memory. */
 const CONNECTION_WINDOW_BYTES = 2 ** 52;
+
+/** What either end may switch off. */
+export interface Tuning {
+  /** Small datagrams go twice where the path loses packets, and on an urgent stream. */
+  readonly duplicates?: boolean | undefined;
+  /** The system sends and receives many datagrams in one call, where it can. */
+  readonly offload?: boolean | undefined;
+}
 
 export function isLoopback(address: string): boolean {
   return address === '::1' || /^(::ffff:)?127\./.test(address);
 }
 
 /** A server's settings when given a certificate, else a client's. Neither checks the peer's: Noise authenticates. */
-export function createConfig(quiche: Quiche, datagramBytes: number, certificate?: Certificate): Config {
+export function createConfig(quiche: Quiche, offersLocalDatagrams: boolean, certificate?: Certificate): Config {
   const config = quiche.Config.withBoringSslCtx(
     false,
     false,
@@ -33,15 +53,19 @@ export function createConfig(quiche: Quiche, datagramBytes: number, certificate?
   );
   config.setApplicationProtos([ALPN]);
   config.setMaxIdleTimeout(IDLE_TIMEOUT_MS);
-  config.setMaxRecvUdpPayloadSize(datagramBytes);
-  config.setMaxSendUdpPayloadSize(datagramBytes);
+  // With room for a late timer. The peer waits this much longer before it takes a last packet for lost.
+  config.setMaxAckDelay(2 * ACK_DELAY_MS);
+  config.setMaxRecvUdpPayloadSize(offersLocalDatagrams ? LOCAL_DATAGRAM_BYTES : NOMINAL_DATAGRAM_BYTES);
+  config.setMaxSendUdpPayloadSize(NOMINAL_DATAGRAM_BYTES);
   config.setInitialMaxData(CONNECTION_WINDOW_BYTES);
   config.setInitialMaxStreamDataBidiLocal(STREAM_WINDOW_BYTES);
   config.setInitialMaxStreamDataBidiRemote(STREAM_WINDOW_BYTES);
-  config.setMaxStreamWindow(STREAM_WINDOW_BYTES);
+  config.setMaxStreamWindow(MAX_STREAM_WINDOW_BYTES);
   config.setInitialMaxStreamsBidi(certificate ? MAX_STREAMS : 0);
   config.setDisableActiveMigration(true);
-  // node:dgram cannot send at a stated time.
+  config.enableEarlyData();
+  config.setCcAlgorithmName('bbr');
+  // The binding does not show the times that quiche's own pacing would give.
   config.enablePacing(false);
   return config;
 }

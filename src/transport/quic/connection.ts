@@ -1,7 +1,10 @@
-import type { Socket } from 'node:dgram';
 import { messageOf } from '../../event/errors.js';
-import type { Connection, Host } from './binding.js';
-import { DATAGRAM_BYTES, IDLE_TIMEOUT_MS, LOCAL_DATAGRAM_BYTES } from './config.js';
+import type { Place, UdpSocket } from '../udp/socket.js';
+import { type Connection, ONLY_PATH } from './binding.js';
+import { ACK_DELAY_MS, IDLE_TIMEOUT_MS, SAFE_DATAGRAM_BYTES } from './config.js';
+import { helloLength } from './early-data.js';
+import { KeepAlive } from './keep-alive.js';
+import { Sender, type SenderOptions } from './sender.js';
 import { QuicStream, type StreamHost } from './stream.js';
 
 const NOTHING = new Uint8Array(0);
@@ -10,25 +13,21 @@ const NO_ERROR = 0;
 const CONNECTION_REFUSED = 2;
 /** The ids of a client's bidirectional streams are 0, 4, 8 and so on. */
 const STREAM_ID_STEP = 4;
-const MIN_KEEP_ALIVE_MS = 500;
-/** A lone packet's acknowledgement waits this long for an answer to share a datagram with (RFC 9000, section 13.2.1). */
-const ACK_DELAY_MS = 5;
-const SMALL_DATAGRAM_BYTES = 1200;
-
-/** Where packets are written, by size. One is replaced only when a busy socket keeps it to send later. */
-const packetBuffers = new Map<number, Buffer>();
+/** quiche sends the lower number's data first. */
+const [URGENT, USUAL] = [0, 127];
 
 /** The client or server that a connection belongs to. */
-export interface Endpoint {
-  readonly local: Host;
+export interface Endpoint extends SenderOptions {
   /** How long a connection may last without a stream, its handshake included. */
   readonly handshakeTimeoutMs: number;
-  readonly socket: Socket;
-  /** A packet that cannot be sent counts as lost, so this may throw. */
-  send(packet: Uint8Array, to: Host): void;
+  /** There is another way to the peer, so a silent path is soon given up. */
+  readonly hasFallback?: boolean | undefined;
+  readonly socket: UdpSocket;
   established(): void;
-  /** The peer opened a stream. */
+  /** For a server: the peer opened a stream. */
   stream?(stream: QuicStream): void;
+  /** Called in each tick after the handshake in which something came. */
+  heard?(): void;
   /** Called once, last. */
   closed(error?: Error): void;
 }
@@ -36,34 +35,33 @@ export interface Endpoint {
 /** Drives one quiche connection: takes datagrams, and once a tick reads streams, writes, flushes and arms one timer. */
 export class QuicConnection {
   readonly streams = new Map<number, QuicStream>();
+  readonly #urgent = new Set<number>();
   #nextStreamId = 0;
   /** Streams that a later one overtook. Any other id below the next is of a stream that has closed. */
   readonly #overtaken = new Set<number>();
+  readonly #sender: Sender;
+  #keepAlive: KeepAlive | undefined;
   #established = false;
+  #sentEarly = false;
   #closed = false;
   #tickPending = false;
   #timer: NodeJS.Timeout | undefined;
   #timerDue = Infinity;
   #streamDue: number;
-  #pingDue = Infinity;
-  #keepAliveMs = Infinity;
   #received = false;
+  #receivedData = false;
   /** Whether there may be more to send than an acknowledgement. */
   #hasNews = true;
   /** Datagrams since the last flush, and when the first of them must be acknowledged. */
   #unacknowledged = 0;
   #ackDue = Infinity;
-  #datagramBytes = DATAGRAM_BYTES;
-  readonly #path: { from: Host; to: Host };
-  #replyTo: Host;
 
   constructor(
     private readonly quic: Connection,
-    private readonly peer: Host,
+    public peer: Place,
     private readonly endpoint: Endpoint,
   ) {
-    this.#path = { from: peer, to: endpoint.local };
-    this.#replyTo = peer;
+    this.#sender = new Sender(quic, endpoint.socket, endpoint);
     this.#streamDue = performance.now() + endpoint.handshakeTimeoutMs;
     this.#wake();
   }
@@ -73,29 +71,31 @@ export class QuicConnection {
    * after two moves, and can be made to loop (CVE-2025-7054). So a new port, as a NAT gives, is followed here once a
    * packet from it proves genuine, and another address is ignored: that client has to connect again.
    */
-  receive(datagram: Uint8Array, from: Host): void {
+  receive(datagram: Uint8Array, from: Place = this.peer): void {
     if (from.host !== this.peer.host) return;
+    const small = datagram.length < SAFE_DATAGRAM_BYTES;
     try {
-      const accepted = from.port === this.#replyTo.port ? undefined : this.quic.stats().recv;
-      this.quic.recv(datagram, this.#path);
-      if (accepted !== undefined && this.quic.stats().recv > accepted) this.#replyTo = from;
+      const accepted = from.port === this.peer.port ? undefined : this.quic.stats().recv;
+      this.quic.recv(datagram, ONLY_PATH);
+      if (accepted !== undefined && this.quic.stats().recv > accepted) this.peer = from;
       this.#received = true;
+      const isRepeat = this.#sender.duplicates.received(datagram);
       // A full datagram is part of a burst, whose sender needs room to go on.
-      this.#unacknowledged += datagram.length < SMALL_DATAGRAM_BYTES ? 1 : 2;
+      if (!isRepeat) this.#unacknowledged += small ? 1 : 2;
     } catch {
       // Where the packet is fatal quiche has begun to close, which the tick finds.
     }
     // A lone message has nothing to gain from waiting for the tick.
-    if (this.#established && this.#unacknowledged <= 2 && datagram.length < SMALL_DATAGRAM_BYTES)
-      this.#readKnownStreams();
+    if (this.#established && this.#unacknowledged <= 2 && small) this.#readKnownStreams();
     this.#wake();
   }
 
   /** For a client. The server learns of the stream with its first byte. */
-  openStream(urgency: number): QuicStream {
+  openStream(urgent: boolean): QuicStream {
     const id = this.#nextStreamId;
-    this.quic.streamPriority(id, urgency, true);
+    this.quic.streamPriority(id, urgent ? URGENT : USUAL, true);
     this.#nextStreamId += STREAM_ID_STEP;
+    if (urgent) this.#urgent.add(id);
     return this.#addStream(id);
   }
 
@@ -130,45 +130,94 @@ export class QuicConnection {
 
   readonly #host: StreamHost = {
     wake: this.#wakeToSend,
-    hasOneStream: () => this.streams.size === 1,
+    takesAtOnce: (bytes) => this.streams.size === 1 && (this.#established || this.#maySendEarly(bytes)),
+    offer: (id, bytes) => {
+      this.#keepAlive?.expectAnswer();
+      return this.#sender.offer(id, bytes, this.#urgent.has(id));
+    },
     flush: () => {
       this.#flush();
       this.#wake();
     },
   };
 
+  /** A server answers the HELLO that came early. A client sends that, and nothing else. */
+  #maySendEarly(bytes: Uint8Array): boolean {
+    if (this.endpoint.stream) return true;
+    const isHello = !this.#sentEarly && helloLength(bytes) === bytes.length;
+    this.#sentEarly ||= isHello;
+    return isHello;
+  }
+
   readonly #tick = (): void => {
     this.#tickPending = false;
     if (this.#closed) return;
-    if (!this.#established && this.quic.isEstablished() && !this.quic.isDraining()) this.#establish();
+    const now = performance.now();
+    if (!this.#established) this.#followHandshake();
     if (this.#established) {
+      if (this.#received) this.#heard(now);
       this.#readStreams();
       this.#pumpStreams();
     }
-    const now = performance.now();
-    if (this.streams.size === 0 && now >= this.#streamDue) {
+    if (this.#awaitsStream && now >= this.#streamDue) {
       this.close(new Error(this.#established ? 'no QUIC stream was opened' : 'the QUIC handshake timed out'));
     }
+    this.#pingIfQuiet(now);
     if (this.#closed) return;
-    this.#keepAlive(now);
-    if (!this.#established || this.#hasNews || this.#unacknowledged > 1) this.#flush();
-    else if (this.#unacknowledged > 0) this.#ackDue = Math.min(this.#ackDue, now + ACK_DELAY_MS);
+    if (this.#ackMayWait(now)) this.#ackDue = Math.min(this.#ackDue, now + ACK_DELAY_MS);
+    else if (this.#hasNews || this.#unacknowledged > 0) this.#flush();
     if (this.quic.isDraining() || this.quic.isClosed()) this.#finish(this.#closeCause());
     else this.#armTimer(now);
   };
 
+  get #awaitsStream(): boolean {
+    return !this.#established || this.streams.size === 0;
+  }
+
+  /** Not after a bare acknowledgement, nor on a lossy path: either may have shown that something must go again. */
+  #ackMayWait(now: number): boolean {
+    return !this.#hasNews && this.#unacknowledged === 1 && this.#receivedData && !this.#sender.duplicates.isLossy(now);
+  }
+
+  #followHandshake(): void {
+    this.#hasNews = true;
+    if (this.quic.isDraining()) return;
+    if (this.quic.isEstablished()) this.#establish();
+    else if (this.endpoint.stream && this.quic.streamReadable(0) && this.#claim(0)) {
+      const stream = this.#addStream(0);
+      this.endpoint.stream(stream);
+      stream.readEarly();
+    }
+  }
+
   #establish(): void {
-    this.#established = this.#hasNews = true;
+    this.#established = true;
     const { peerMaxIdleTimeout, peerMaxUdpPayloadSize } = this.quic.stats();
-    // quiche holds this down to our own offer.
-    if (peerMaxUdpPayloadSize === LOCAL_DATAGRAM_BYTES) this.#datagramBytes = LOCAL_DATAGRAM_BYTES;
+    this.#sender.establish(peerMaxUdpPayloadSize);
     const idleMs = Math.min(peerMaxIdleTimeout || Infinity, IDLE_TIMEOUT_MS);
-    this.#keepAliveMs = Math.max(idleMs / 3, MIN_KEEP_ALIVE_MS);
+    this.#keepAlive = new KeepAlive(idleMs, this.endpoint.hasFallback ? this.#sender : undefined);
+    if (this.#sentEarly && !this.quic.streamReadable(0)) {
+      // quiche sends a refused HELLO again only once a later packet has been acknowledged.
+      this.#flush();
+      this.quic.sendAckEliciting();
+      this.#hasNews = true;
+    }
     this.endpoint.established();
   }
 
+  #heard(now: number): void {
+    this.#received = false;
+    this.#sender.observe(now);
+    this.#keepAlive?.heard(now);
+    this.endpoint.heard?.();
+  }
+
   #readKnownStreams(): void {
-    for (const [id, stream] of this.streams) if (!this.#closed && this.quic.streamReadable(id)) stream.read();
+    for (const [id, stream] of this.streams) {
+      if (this.#closed || !this.quic.streamReadable(id)) continue;
+      this.#receivedData = true;
+      stream.read();
+    }
   }
 
   #readStreams(): void {
@@ -205,6 +254,7 @@ export class QuicConnection {
     this.streams.set(id, stream);
     void stream.finished.then(() => {
       this.streams.delete(id);
+      this.#urgent.delete(id);
       this.#streamDue = performance.now() + this.endpoint.handshakeTimeoutMs;
       this.#wakeToSend();
     });
@@ -220,46 +270,38 @@ export class QuicConnection {
     for (const stream of streams) if (stream.pump()) this.#hasNews = true;
   }
 
-  #keepAlive(now: number): void {
-    const quiet = !this.#received && now >= this.#pingDue;
-    if (quiet) this.quic.sendAckEliciting();
-    this.#hasNews ||= quiet;
-    if (quiet || this.#received) this.#pingDue = now + this.#keepAliveMs;
-    this.#received = false;
+  #pingIfQuiet(now: number): void {
+    if (this.#closed || !this.#keepAlive || now < this.#keepAlive.dueAt) return;
+    if (this.#keepAlive.ping(now)) {
+      this.quic.sendAckEliciting();
+      this.#hasNews = true;
+    } else this.close(new Error('the QUIC path has gone silent'));
   }
 
   #flush(): void {
-    this.#hasNews = false;
+    this.#hasNews = this.#receivedData = false;
     this.#unacknowledged = 0;
     this.#ackDue = Infinity;
-    for (;;) {
-      const buffer = packetBuffers.get(this.#datagramBytes) ?? Buffer.allocUnsafeSlow(this.#datagramBytes);
-      packetBuffers.set(this.#datagramBytes, buffer);
-      let result: ReturnType<Connection['send']>;
-      try {
-        result = this.quic.send(buffer);
-      } catch (error) {
-        this.#finish(new Error(`the QUIC connection failed: ${messageOf(error)}`));
-        return;
-      }
-      if (!result) return;
-      try {
-        this.endpoint.send(buffer.subarray(0, result[0]), this.#replyTo);
-        if (this.endpoint.socket.getSendQueueCount() > 0) packetBuffers.delete(this.#datagramBytes);
-      } catch {
-        // quiche sends again whatever is not acknowledged.
-      }
+    try {
+      this.#sender.flush(this.peer);
+    } catch (error) {
+      this.#finish(new Error(`the QUIC connection failed: ${messageOf(error)}`));
     }
   }
 
   /** Most ticks move the deadline later. The timer then stays, as firing early costs less than setting it each time. */
   #armTimer(now: number): void {
-    const streamDue = this.streams.size === 0 ? this.#streamDue : Infinity;
-    const due = Math.min(now + (this.quic.timeout() ?? IDLE_TIMEOUT_MS), this.#pingDue, this.#ackDue, streamDue);
+    const due = Math.min(
+      now + (this.quic.timeout() ?? IDLE_TIMEOUT_MS) + 1,
+      this.#keepAlive?.dueAt ?? Infinity,
+      this.#awaitsStream ? this.#streamDue : Infinity,
+      this.#ackDue,
+      this.#sender.takeDueAt(),
+    );
     if (this.#closed || due >= this.#timerDue) return;
     clearTimeout(this.#timer);
     this.#timerDue = due;
-    this.#timer = setTimeout(this.#onTimer, Math.ceil(due - now) + 1);
+    this.#timer = setTimeout(this.#onTimer, Math.max(Math.ceil(due - now), 1));
   }
 
   /** Waits for the sockets to be read, so that a stalled event loop does not take waiting acknowledgements for loss. */
@@ -267,7 +309,10 @@ export class QuicConnection {
     setImmediate(() => {
       this.#timerDue = Infinity;
       if (this.#closed) return;
-      this.quic.onTimeout();
+      if (this.quic.timeout() === 0) {
+        this.quic.onTimeout();
+        this.#sender.timedOut();
+      }
       this.#wakeToSend();
     });
   };

@@ -1,27 +1,31 @@
-import { randomBytes } from 'node:crypto';
-import type { Socket } from 'node:dgram';
+import { hkdfSync, randomBytes } from 'node:crypto';
 import { lookup } from 'node:dns/promises';
 import { messageOf } from '../../event/errors.js';
 import { AddressTally } from '../address.js';
 import { settleChannels } from '../base-channel.js';
 import type { Certificate } from '../certificate.js';
-import type { Channel, Listener } from '../channel.js';
-import { type Config, type Header, type Host, loadQuiche, type Quiche } from './binding.js';
-import { CONNECTION_ID_BYTES, createConfig, DATAGRAM_BYTES, isLoopback, LOCAL_DATAGRAM_BYTES } from './config.js';
+import type { Listener } from '../channel.js';
+import { openUdp } from '../udp/open.js';
+import type { Place, UdpSocket } from '../udp/socket.js';
+import { type Config, type Header, loadQuiche, ONLY_PATH, type Quiche } from './binding.js';
+import {
+  CONNECTION_ID_BYTES,
+  createConfig,
+  DATAGRAM_BYTES,
+  isLoopback,
+  LONG_HEADER_BIT,
+  type Tuning,
+} from './config.js';
 import { QuicConnection } from './connection.js';
 import { RetryTokens } from './retry-tokens.js';
 import { StatelessResets } from './stateless-reset.js';
-import { bindUdp } from './udp.js';
-
-export { QuicUnavailableError } from './binding.js';
+import type { QuicStream } from './stream.js';
 
 /** With this many handshakes from unproven addresses under way, a new client must first answer a Retry. */
 const MAX_UNPROVEN_HANDSHAKES = 32;
-/** Stateless replies have no congestion control, so they are dropped once this many datagrams wait on the socket. */
-const MAX_QUEUED_DATAGRAMS = 1024;
-const LONG_HEADER_BIT = 0x80;
+const TICKET_KEY_BYTES = 48;
 
-export interface QuicListenOptions {
+export interface QuicListenOptions extends Tuning {
   readonly host: string;
   readonly port: number;
   readonly certificate: Certificate;
@@ -30,61 +34,78 @@ export interface QuicListenOptions {
   readonly maxConnectionsPerAddress: number;
   /** Also how long a connection may stay without a stream. */
   readonly handshakeTimeoutMs: number;
-  /** Kept across restarts, it lets the relay tell the clients of its former self that their connections are gone. */
+  /**
+   * Kept across restarts, it lets the relay tell the clients of its former self that their connections are gone, and
+   * take their session tickets.
+   */
   readonly resetSecret?: Uint8Array;
   /** Treats clients on this machine like any other. */
   readonly smallDatagrams?: boolean;
 }
 
+/** All that it takes to tell a client that its connection is gone. `id` is in hex. */
+export interface ConnectionAddress extends Place {
+  readonly id: string;
+}
+
+export interface QuicListener extends Listener {
+  readonly offloads: boolean;
+  /** For a connection of an earlier listener with the same secret. */
+  reset(connection: ConnectionAddress): void;
+}
+
+type OnStream = (stream: QuicStream, connection: ConnectionAddress) => void;
 type Configs = Readonly<Record<'local' | 'distant', Config>>;
 
 /** Each bidirectional stream that a client opens becomes one channel. */
-export async function listenQuic(options: QuicListenOptions, onChannel: (channel: Channel) => void): Promise<Listener> {
+export async function listenQuic(options: QuicListenOptions, onStream: OnStream): Promise<QuicListener> {
   const quiche = await loadQuiche();
+  const { certificate, resetSecret = randomBytes(32), offload = true } = options;
   let configs: Configs;
   try {
-    const sized = (datagramBytes: number): Config => createConfig(quiche, datagramBytes, options.certificate);
-    configs = {
-      distant: sized(DATAGRAM_BYTES),
-      local: sized(options.smallDatagrams ? DATAGRAM_BYTES : LOCAL_DATAGRAM_BYTES),
-    };
+    configs = { distant: createConfig(quiche, false, certificate), local: createConfig(quiche, true, certificate) };
   } catch (cause) {
     throw new Error(`the TLS certificate or its key cannot be used: ${messageOf(cause)}`, { cause });
   }
-  const socket = await bindUdp((await lookup(options.host)).address, options.port);
-  return new QuicServer(quiche, configs, socket, options, onChannel);
+  const ticketKey = new Uint8Array(hkdfSync('sha256', resetSecret, '', 'session tickets', TICKET_KEY_BYTES));
+  for (const config of Object.values(configs)) config.setTicketKey(ticketKey);
+  const place = { host: (await lookup(options.host)).address, port: options.port };
+  const socket = await openUdp({ role: 'server', place }, offload);
+  return new QuicServer(quiche, configs, socket, new StatelessResets(resetSecret), options, onStream);
 }
 
 function routeOf(connectionId: Uint8Array): string {
   return Buffer.from(connectionId).toString('latin1');
 }
 
-class QuicServer implements Listener {
+class QuicServer implements QuicListener {
   readonly port: number;
-  readonly #local: Host;
   readonly #routes = new Map<string, QuicConnection>();
   readonly #connections = new Set<QuicConnection>();
   /** These count towards no address, so that forged packets cannot use up someone else's allowance. */
   readonly #unproven = new Set<QuicConnection>();
   readonly #countByAddress = new AddressTally();
-  readonly #resets: StatelessResets;
   readonly #tokens = new RetryTokens();
   #closing: Promise<void> | undefined;
 
   constructor(
     private readonly quiche: Quiche,
     private readonly configs: Configs,
-    private readonly socket: Socket,
+    private readonly socket: UdpSocket,
+    private readonly resets: StatelessResets,
     private readonly options: QuicListenOptions,
-    private readonly onChannel: (channel: Channel) => void,
+    private readonly onStream: OnStream,
   ) {
-    const { address, port } = socket.address();
-    this.port = port;
-    this.#resets = new StatelessResets(options.resetSecret ?? randomBytes(32));
-    this.#local = { host: address, port };
-    socket.on('message', (datagram, from) => this.#receive(datagram, { host: from.address, port: from.port }));
-    // An error on a bound UDP socket concerns one datagram, which counts as lost.
-    socket.on('error', () => {});
+    this.port = socket.port;
+    socket.listen({ datagram: (datagram, from) => this.#receive(datagram, from) });
+  }
+
+  get offloads(): boolean {
+    return this.socket.offloads;
+  }
+
+  reset(connection: ConnectionAddress): void {
+    this.#reply(connection, (out) => this.resets.resetOf(Buffer.from(connection.id, 'hex')).copy(out));
   }
 
   close(): Promise<void> {
@@ -99,13 +120,13 @@ class QuicServer implements Listener {
         connection.close();
       }),
     );
-    await new Promise<void>((resolve) => this.socket.close(resolve));
+    await this.socket.close();
   }
 
-  #receive(datagram: Buffer, from: Host): void {
+  #receive(datagram: Buffer, from: Place): void {
     if (((datagram[0] ?? 0) & LONG_HEADER_BIT) === 0) {
       const connection = this.#routes.get(datagram.toString('latin1', 1, 1 + CONNECTION_ID_BYTES));
-      const reset = connection ? undefined : this.#resets.answer(datagram);
+      const reset = connection ? undefined : this.resets.answer(datagram);
       if (reset) this.#reply(from, (out) => reset.copy(out));
       connection?.receive(datagram, from);
       return;
@@ -120,7 +141,7 @@ class QuicServer implements Listener {
     }
   }
 
-  #greet(header: Header, datagram: Buffer, from: Host): void {
+  #greet(header: Header, datagram: Buffer, from: Place): void {
     const { quiche } = this;
     // Answering a short datagram would amplify a forged one (RFC 9000, section 14.1).
     if (this.#closing || datagram.length < quiche.MIN_CLIENT_INITIAL_LEN) return;
@@ -145,18 +166,20 @@ class QuicServer implements Listener {
   }
 
   /** `originalId` comes from a Retry token, and so proves the address. */
-  #accept(chosenId: Uint8Array, originalId: Uint8Array | undefined, from: Host): QuicConnection {
+  #accept(chosenId: Uint8Array, originalId: Uint8Array | undefined, from: Place): QuicConnection {
     const id = originalId ? chosenId : randomBytes(CONNECTION_ID_BYTES);
     // The client uses the id that it chose until our first packet reaches it.
     const routes = [routeOf(id), routeOf(chosenId)];
-    const config = isLoopback(from.host) ? this.configs.local : this.configs.distant;
-    config.setStatelessResetToken(this.#resets.tokenFor(id));
-    const quic = this.quiche.Connection.accept(id, originalId, this.#local, from, config);
+    const { handshakeTimeoutMs, smallDatagrams, duplicates = true } = this.options;
+    const offersLocalDatagrams = isLoopback(from.host) && !smallDatagrams;
+    const config = offersLocalDatagrams ? this.configs.local : this.configs.distant;
+    config.setStatelessResetToken(this.resets.tokenFor(id));
+    const quic = this.quiche.Connection.accept(id, originalId, ONLY_PATH.to, ONLY_PATH.from, config);
     const connection: QuicConnection = new QuicConnection(quic, from, {
-      local: this.#local,
       socket: this.socket,
-      handshakeTimeoutMs: this.options.handshakeTimeoutMs,
-      send: (packet, to) => this.socket.send(packet, to.port, to.host),
+      handshakeTimeoutMs,
+      offersLocalDatagrams,
+      duplicates,
       established: () => {
         if (!this.#unproven.has(connection)) return;
         if (this.#addressIsFull(from.host)) {
@@ -166,7 +189,11 @@ class QuicServer implements Listener {
         this.#unproven.delete(connection);
         this.#countByAddress.add(from.host, 1);
       },
-      stream: (stream) => (this.#closing ? stream.destroy() : this.onChannel(stream)),
+      stream: (stream) => {
+        if (this.#closing) stream.destroy();
+        else
+          this.onStream(stream, { host: from.host, port: connection.peer.port, id: Buffer.from(id).toString('hex') });
+      },
       closed: () => {
         for (const route of routes) this.#routes.delete(route);
         this.#connections.delete(connection);
@@ -185,10 +212,8 @@ class QuicServer implements Listener {
     return limit > 0 && this.#countByAddress.of(address) >= limit;
   }
 
-  #reply(to: Host, write: (out: Uint8Array) => number): void {
-    // Port 0 can be forged, and sending to it throws.
-    if (to.port === 0 || this.socket.getSendQueueCount() >= MAX_QUEUED_DATAGRAMS) return;
+  #reply(to: Place, write: (out: Uint8Array) => number): void {
     const out = Buffer.allocUnsafe(DATAGRAM_BYTES);
-    this.socket.send(out.subarray(0, write(out)), to.port, to.host);
+    this.socket.send(out.subarray(0, write(out)), out.length, to);
   }
 }

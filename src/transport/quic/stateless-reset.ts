@@ -24,9 +24,13 @@ export class StatelessResets {
     const second = Math.floor(performance.now() / 1000);
     [this.#second, this.#sent] = [second, second === this.#second ? this.#sent + 1 : 1];
     if (datagram.length <= SHORTEST_BYTES || this.#sent > MAX_PER_SECOND) return undefined;
-    const reset = randomBytes(Math.min(datagram.length - 1, USUAL_BYTES));
+    return this.resetOf(datagram.subarray(1, 1 + CONNECTION_ID_BYTES), Math.min(datagram.length - 1, USUAL_BYTES));
+  }
+
+  resetOf(connectionId: Uint8Array, length: number = USUAL_BYTES): Buffer {
+    const reset = randomBytes(length);
     reset[0] = 0x40 | ((reset[0] as number) & 0x3f);
-    reset.set(this.#token(datagram.subarray(1, 1 + CONNECTION_ID_BYTES)), reset.length - TOKEN_BYTES);
+    reset.set(this.#token(connectionId), reset.length - TOKEN_BYTES);
     return reset;
   }
 

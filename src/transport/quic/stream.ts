@@ -1,6 +1,7 @@
 import { messageOf } from '../../event/errors.js';
 import { BaseChannel } from '../base-channel.js';
 import type { Connection } from './binding.js';
+import { helloLength } from './early-data.js';
 
 const NOTHING = new Uint8Array(0);
 /** quiche's `Shutdown.Read` and `Shutdown.Write`. */
@@ -14,12 +15,19 @@ export interface StreamHost {
   wake(): void;
   /** Sends at once what quiche has been given. */
   flush(): void;
-  hasOneStream(): boolean;
+  /** Whether these bytes need not wait for the tick. */
+  takesAtOnce(bytes: Uint8Array): boolean;
+  /** Gives quiche as much as pacing, flow and congestion control allow, and returns how much that was. */
+  offer(id: number, bytes: Uint8Array): number;
 }
 
 /** One bidirectional stream. */
 export class QuicStream extends BaseChannel {
   buffered = 0;
+  /** Called when some of the queue has left, where `drain` waits for all of it. */
+  onProgress: (() => void) | undefined;
+  /** What came as early data behind the HELLO. */
+  #unproven: [bytes: Uint8Array, last: boolean] | undefined;
   #queue: Uint8Array[] = [];
   #end: 'none' | 'queued' | 'sent' = 'none';
 
@@ -35,28 +43,35 @@ export class QuicStream extends BaseChannel {
   /** What a paused stream leaves with quiche earns the peer no credit, which is what holds it back. */
   read(): void {
     while (this.reading && !this.peerEnded) {
-      let result: [number, boolean] | null;
-      try {
-        result = this.connection.streamRecv(this.id, scratch);
-      } catch (error) {
-        this.#fail(error);
-        return;
-      }
+      const held = this.#unproven;
+      this.#unproven = undefined;
+      const result = held ?? this.#receive();
       if (!result) return;
-      const [length, last] = result;
-      if (length > 0) this.deliver(scratch.subarray(0, length));
+      const [bytes, last] = result;
+      if (bytes.length > 0) this.deliver(bytes);
       if (last) this.receivedEnd();
-      if (length < scratch.length) return;
+      if (!held && bytes.length < scratch.length) return;
     }
   }
 
-  /** Hands quiche as much of the queue as flow and congestion control allow. Returns whether there was any. */
+  /** Called once, before the handshake has ended. Anyone could be replaying this, so only a HELLO is passed on. */
+  readEarly(): void {
+    const result = this.reading ? this.#receive() : undefined;
+    if (!result) return;
+    const [bytes, last] = result;
+    const harmless = helloLength(bytes);
+    this.#unproven = [Buffer.from(bytes.subarray(harmless)), last];
+    if (harmless > 0) this.deliver(bytes.subarray(0, harmless));
+  }
+
+  /** Called in each tick after the handshake. Offers the queue, and returns whether there may be news to send. */
   pump(): boolean {
-    const hadQueue = this.buffered > 0;
+    if (this.#unproven) this.read();
+    const before = this.buffered;
     try {
       // Throws once the peer has stopped the stream, and once quiche has forgotten it as complete.
       const capacity = this.connection.streamCapacity(this.id);
-      if (hadQueue && capacity > 0) this.#sendQueue();
+      if (before > 0 && capacity > 0) this.#sendQueue();
       if (this.#end === 'queued' && this.buffered === 0) {
         this.connection.streamSend(this.id, NOTHING, true);
         this.#end = 'sent';
@@ -66,8 +81,9 @@ export class QuicStream extends BaseChannel {
       else this.#fail(error);
       return true;
     }
-    if (hadQueue && this.buffered === 0) this.drained();
-    return hadQueue;
+    if (this.buffered < before) this.onProgress?.();
+    if (before > 0 && this.buffered === 0) this.drained();
+    return before > 0;
   }
 
   /** Without `error` the connection was closed on purpose, which is still a failure if it cut this stream short. */
@@ -79,9 +95,9 @@ export class QuicStream extends BaseChannel {
   /** With nothing queued and no other stream to be fair to, quiche can take the bytes from where they are. */
   override writeCopy(bytes: Uint8Array): void {
     let taken = 0;
-    if (this.open && this.buffered === 0 && this.host.hasOneStream()) {
+    if (this.open && this.buffered === 0 && this.host.takesAtOnce(bytes)) {
       try {
-        taken = this.connection.streamSend(this.id, bytes, false) ?? 0;
+        taken = this.host.offer(this.id, bytes);
         this.host.flush();
       } catch {
         // `pump` meets the same fault, and deals with it.
@@ -123,10 +139,21 @@ export class QuicStream extends BaseChannel {
     super.finish(error);
   }
 
+  /** The bytes last until the next call. */
+  #receive(): [bytes: Uint8Array, last: boolean] | undefined {
+    try {
+      const result = this.connection.streamRecv(this.id, scratch);
+      return result ? [scratch.subarray(0, result[0]), result[1]] : undefined;
+    } catch (error) {
+      this.#fail(error);
+      return undefined;
+    }
+  }
+
   #sendQueue(): void {
     let sent = 0;
     for (const bytes of this.#queue) {
-      const taken = this.connection.streamSend(this.id, bytes, false) ?? 0;
+      const taken = this.host.offer(this.id, bytes);
       this.buffered -= taken;
       if (taken < bytes.length) {
         this.#queue[sent] = bytes.subarray(taken);
