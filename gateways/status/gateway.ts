@@ -3,7 +3,7 @@ import { Hono } from 'hono';
 import { PUBLISH_STATUSES, type PublishStatus } from '../../src/event/status.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { Gateway, HttpEnv } from '../common/gateway.js';
-import { createMetrics } from './metrics.js';
+import { createMetrics, type QuicProcess } from './metrics.js';
 import { PAGE, STYLE } from './page.js';
 import type { Status } from './status.js';
 
@@ -19,8 +19,8 @@ const HEADERS = {
 const FRESH_MS = 250;
 
 /** What an operator looks at: the status page, its data, and Prometheus's metrics. */
-export function statusGateway(relay: Relay, identity: Identity): Gateway {
-  const metrics = createMetrics(relay);
+export function statusGateway(relay: Relay, identity: Identity, quic: QuicProcess | undefined): Gateway {
+  const metrics = createMetrics(relay, quic);
   const script = readFileSync(new URL('./page-script.js', import.meta.url), 'utf8');
   const started = performance.now();
   let last: Status | undefined;

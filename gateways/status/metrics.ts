@@ -12,8 +12,15 @@ const TIMINGS: Record<Timing, string> = {
   query: 'One page read from the store',
 };
 
+/** The child process that QUIC runs in, if it does. */
+export interface QuicProcess {
+  readonly up: boolean;
+  readonly residentBytes: number;
+  readonly restarts: ReadonlyMap<string, number>;
+}
+
 /** The relay's counts in Prometheus's terms. No label ever holds a client's text. */
-export function createMetrics(relay: Relay): Registry {
+export function createMetrics(relay: Relay, quic: QuicProcess | undefined): Registry {
   const { stats } = relay;
   const registry = new Registry();
   const registers = [registry];
@@ -59,6 +66,13 @@ export function createMetrics(relay: Relay): Registry {
     const { user, system } = process.cpuUsage();
     return [[{}, (user + system) / 1e6]];
   });
+  if (quic) {
+    read(Gauge, 'aether_quic_up', 'Whether the QUIC process is listening', [], () => [[{}, Number(quic.up)]]);
+    read(Gauge, 'aether_quic_resident_memory_bytes', 'Its resident memory', [], () => [[{}, quic.residentBytes]]);
+    read(Counter, 'aether_quic_restarts_total', 'How often it was replaced, by why', ['reason'], () =>
+      by('reason', quic.restarts),
+    );
+  }
 
   const histograms = new Map(
     Object.entries(TIMINGS).map(([timing, help]) => [

@@ -50,6 +50,15 @@ function oneOf<const Names extends readonly [string, ...string[]]>(names: Names)
   return z.enum(names, { error: `must be one of ${names.join(', ')}` });
 }
 
+/** A switch that is not off by default, and so takes a value. `true` and `false` mean the same as `on` and `off`. */
+function mode<const Names extends readonly [string, ...string[]]>(names: Names) {
+  const fromToggle = (value: unknown): unknown => {
+    const { data: on } = toggle.safeParse(value);
+    return on === undefined ? value : on ? 'on' : 'off';
+  };
+  return z.preprocess(fromToggle, oneOf(names));
+}
+
 /** Every setting, once. `value` names a flag's argument; a setting without one is a switch. */
 export const configSchema = z.strictObject({
   data: text.default('./aether-data').meta({ value: 'dir', description: 'folder for the store, keys and certificate' }),
@@ -72,6 +81,18 @@ export const configSchema = z.strictObject({
   host: text.default('127.0.0.1').meta({ value: 'address', description: 'address of every listener' }),
   port: port.default(7447).meta({ value: 'n', description: 'HTTP and WebSocket port' }),
   quicPort: portOrOff.default(4433).meta({ value: 'n', description: 'QUIC port (UDP), or off' }),
+  quicIsolation: mode(['auto', 'on', 'off'])
+    .default('auto')
+    .meta({ value: 'mode', description: 'run QUIC in a supervised child process: on, off, or auto for off loopback' }),
+  quicMemoryMb: integer(16, 1e6)
+    .default(2048)
+    .meta({ value: 'n', description: 'MiB that the QUIC child process may hold before it is replaced' }),
+  quicDuplicates: mode(['on', 'off'])
+    .default('on')
+    .meta({ value: 'mode', description: 'send small QUIC datagrams twice on a path that loses packets: on or off' }),
+  quicOffload: mode(['on', 'off'])
+    .default('on')
+    .meta({ value: 'mode', description: 'send and receive QUIC datagrams in batches, where Linux can: on or off' }),
   smallDatagrams: toggle.default(false).meta({ description: 'keep QUIC to 1,350-byte datagrams on loopback too' }),
   tcpPort: portOrOff.default('off').meta({ value: 'n', description: 'plain TCP port, or off' }),
   tls: toggle.default(false).meta({ description: 'serve the HTTP port over TLS, with the certificate below' }),

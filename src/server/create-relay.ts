@@ -13,7 +13,7 @@ import type { Store } from '../relay/store.js';
 import { startSweeper } from '../relay/sweeper.js';
 import type { Channel, Listener } from '../transport/channel.js';
 import { QuicUnavailableError } from '../transport/quic/binding.js';
-import { listenQuic } from '../transport/quic/server.js';
+import { QuicSupervisor } from '../transport/quic/isolated/supervisor.js';
 import { listenTcp } from '../transport/tcp.js';
 import { noiseKeysFrom } from '../wire/noise-keys.js';
 import { backendOf, type Config, limitsOf, parseConfig, powOf } from './config.js';
@@ -27,6 +27,7 @@ import { openStore } from './open-store.js';
 import { loadCertificate, loadSecret, shareSecrets } from './secrets.js';
 import { startCluster } from './start-cluster.js';
 import { startMembrane } from './start-membrane.js';
+import { startQuic } from './start-quic.js';
 import { VERSION } from './version.js';
 
 export interface RunningRelay {
@@ -93,7 +94,7 @@ async function start(
   now: () => number,
   cleanups: Cleanup[],
 ): Promise<Omit<RunningRelay, 'close'>> {
-  const { host, smallDatagrams } = config;
+  const { host } = config;
   cleanups.push(holdDataFolder(config.data));
   const certificate = await loadCertificate(config);
   const builtIn = ownStore ? undefined : await openStore(config);
@@ -141,39 +142,33 @@ async function start(
 
   const native = (channel: Channel): void =>
     serveNative(channel, relay, { noiseKeys, requireNoiseXX: config.requireNoiseXx });
-  const listen = async (what: string, port: number, listening: Promise<Listener>): Promise<string> => {
+  const listen = async (what: string, port: number, listening: Promise<Listener>): Promise<Listener> => {
     const listener = await listening.catch((error: NodeJS.ErrnoException) => {
       if (error instanceof QuicUnavailableError) throw error;
       const cause = error.code === 'EADDRINUSE' ? 'the port is in use' : messageOf(error);
       throw new Error(`cannot listen for ${what} on ${host} port ${port}: ${cause}`);
     });
     doors.push(listener);
-    return `${isIPv6(host) ? `[${host}]` : host}:${listener.port}`;
+    return listener;
   };
+  const placeOf = ({ port }: Listener): string => `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 
-  const { maxConnections, maxConnectionsPerAddress, handshakeTimeoutMs } = relay.limits;
+  const { limits } = relay;
   const urls: { quic?: string; tcp?: string } = {};
+  let quic: Listener | undefined;
   if (config.quicPort !== 'off') {
     const port = config.quicPort;
-    const limits = { maxConnections, maxConnectionsPerAddress, handshakeTimeoutMs };
-    const options = {
-      host,
-      port,
-      certificate,
-      smallDatagrams,
-      resetSecret: loadSecret(config.data, 'reset.key'),
-      ...limits,
-    };
     try {
-      urls.quic = `quic://${await listen('QUIC', port, listenQuic(options, native))}`;
+      quic = await listen('QUIC', port, startQuic({ config, port, limits, certificate, log }, native));
+      urls.quic = `quic://${placeOf(quic)}`;
     } catch (error) {
       if (!(error instanceof QuicUnavailableError)) throw error;
       log.warn({ cause: error.message }, 'running without QUIC');
     }
   }
   if (config.tcpPort !== 'off') {
-    const port = config.tcpPort;
-    urls.tcp = `tcp://${await listen('TCP', port, listenTcp({ host, port, maxConnections }, native))}`;
+    const options = { host, port: config.tcpPort, maxConnections: limits.maxConnections };
+    urls.tcp = `tcp://${placeOf(await listen('TCP', options.port, listenTcp(options, native)))}`;
   }
   const noiseKey = toHex(noiseKeys.publicKey);
   const portOf = (url: string | undefined): number | null => (url ? Number(new URL(url).port) : null);
@@ -186,7 +181,8 @@ async function start(
     quic_port: portOf(urls.quic),
     tcp_port: portOf(urls.tcp),
   };
-  const allGateways = [{ sockets: { '/v1/ws': native } }, ...gateways, statusGateway(relay, identity)];
+  const status = statusGateway(relay, identity, quic instanceof QuicSupervisor ? quic : undefined);
+  const allGateways = [{ sockets: { '/v1/ws': native } }, ...gateways, status];
   const options = {
     host,
     port,
@@ -194,6 +190,6 @@ async function start(
     isProxy: addressRanges(config.trustedProxy),
   };
   // Last, so that /healthz answers only once every listener is up.
-  const place = `${tls ? 's' : ''}://${await listen('HTTP', port, listenHttp(options, relay, allGateways))}`;
+  const place = `${tls ? 's' : ''}://${placeOf(await listen('HTTP', port, listenHttp(options, relay, allGateways)))}`;
   return { relay, urls: { ...urls, ws: `ws${place}/v1/ws`, http: `http${place}` }, noiseKey };
 }
