@@ -7,7 +7,7 @@ import { Crowd, STORED_KIND } from './events.js';
 import { type Figure, time } from './figures.js';
 import { CONNECTIONS, percentile, sendAll, splitWarmUp } from './measure.js';
 import { readingDoor } from './reading-door.js';
-import { cpuMicroseconds, type RelayProcess, withRelay } from './relay-process.js';
+import { childrenOf, cpuMicroseconds, type RelayProcess, withRelay } from './relay-process.js';
 import type { Scenarios } from './scenarios.js';
 import { sdkDoor } from './sdk-door.js';
 import { type Server, startNats, startPostgres } from './servers.js';
@@ -18,10 +18,9 @@ const TICK_MICROSECONDS = 10_000;
 
 /** With the processes that it has started, as PostgreSQL has one for each connection. Some end during a run. */
 function familyMicroseconds(pid: number): number {
-  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
   const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(' ').slice(15, 17);
   const ended = (Number(user) + Number(system)) * TICK_MICROSECONDS;
-  return [pid, ...children.map(Number)].reduce((sum, each) => sum + (cpuMicroseconds(each).all || 0), ended);
+  return [pid, ...childrenOf(pid)].reduce((sum, each) => sum + (cpuMicroseconds(each).all || 0), ended);
 }
 
 /** One node takes all the events, so that what the others spend is the cost of following. */
@@ -33,9 +32,9 @@ function costs(
   nats: Server,
 ): Promise<Figure[]> {
   const meters = {
-    'the node that takes it': () => cpuMicroseconds(taker.pid).all,
+    'the node that takes it': () => familyMicroseconds(taker.pid),
     "of that, its event loop's": () => cpuMicroseconds(taker.pid).loop,
-    'each other node': () => cpuMicroseconds(follower.pid).all,
+    'each other node': () => familyMicroseconds(follower.pid),
     PostgreSQL: () => familyMicroseconds(postgres.pid),
     'NATS, for three nodes': () => cpuMicroseconds(nats.pid).all,
   };

@@ -45,10 +45,21 @@ export function under(limit: number, unit: string): Target {
   return { text: `under ${limit} ${unit}`, met: (value) => value < limit };
 }
 
-/** At most `factor` times another figure. */
-export function within(factor: number, other: string, text: string): Target {
+function beside(other: string, text: string, holds: (value: number, theirs: number) => boolean): Target {
   return {
     text,
-    met: (value, { figures }) => (figures.has(other) ? value <= factor * (figures.get(other)?.value ?? 0) : undefined),
+    met(value, { figures }) {
+      const theirs = figures.get(other);
+      return theirs && holds(value, theirs.value);
+    },
   };
+}
+
+/** At most `factor` times another figure, and `slack` more. */
+export function within(factor: number, other: string, text: string, slack = 0): Target {
+  return beside(other, text, (value, theirs) => value <= factor * theirs + slack);
+}
+
+export function atLeast(factor: number, other: string, text: string): Target {
+  return beside(other, text, (value, theirs) => value >= factor * theirs);
 }

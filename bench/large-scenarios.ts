@@ -9,7 +9,7 @@ import { percentile } from './measure.js';
 import { nostrDoor } from './nostr-door.js';
 import { readingDoor } from './reading-door.js';
 import { type RelayProcess, residentMegabytes, withRelay } from './relay-process.js';
-import { NOSTR_PAGE, type Scenarios, SMALL_DATAGRAMS } from './scenarios.js';
+import { LOOPBACK, NOSTR_PAGE, type Scenarios } from './scenarios.js';
 import { sdkDoor } from './sdk-door.js';
 import { SOCIETY } from './society.js';
 import { ingest, pageTime } from './workloads.js';
@@ -65,7 +65,7 @@ function idleConnections(name: string, dial: (relay: RelayProcess) => ReturnType
 }
 
 export const LARGE_SCENARIOS: Scenarios = {
-  ...SMALL_DATAGRAMS,
+  ...LOOPBACK,
   ...SOCIETY,
 
   'idle subscriptions': ({ count }) =>

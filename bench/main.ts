@@ -5,11 +5,12 @@ import { packEvents, unpackEvents } from '../storage/threaded/batch.js';
 import { chartOf } from './chart.js';
 import { CLUSTER } from './cluster.js';
 import { Crowd, EPHEMERAL_KIND, STORED_KIND } from './events.js';
-import type { Figure } from './figures.js';
+import type { Figure, Yardsticks } from './figures.js';
 import { LARGE_SCENARIOS } from './large-scenarios.js';
+import { LINK } from './link/scenarios.js';
 import { ORDINARY_CLIENTS } from './ordinary-clients.js';
 import { asMarkdown, reportOf } from './report.js';
-import { type Run, SCENARIOS } from './scenarios.js';
+import { type Run, SCENARIOS, type Scenarios } from './scenarios.js';
 import { LOAD } from './stress/load.js';
 import { OVERSIZED } from './stress/oversized.js';
 import { READERS } from './stress/readers.js';
@@ -18,6 +19,7 @@ import { measureSync, measureV } from './yardsticks.js';
 const flags = new Command('npm run bench --')
   .option('--json', 'print JSON in place of a table')
   .option('--full', 'add the large cases: a million events, 50,000 subscriptions, 5,000 connections')
+  .option('--link', 'put QUIC beside TCP on clean, lossy and narrow links between network namespaces instead')
   .option('--stress', 'run the cases of bad input, slow readers, overload and loss instead')
   .option('--cluster', "run three relays on a PostgreSQL and a NATS of the benchmark's own instead")
   .option('--peer <url>', 'put the same Nostr load on this relay, which will keep the events')
@@ -25,10 +27,12 @@ const flags = new Command('npm run bench --')
   .option('--chart <file>', 'also draw the rates as an SVG file')
   .option('--only <pattern>', 'run the scenarios whose names match')
   .option('--events <n>', 'events of an ingest, from 12,000 up', wholeNumber, 60_000)
+  .option('--runs <n>', 'run everything this many times, and give the median and the range', wholeNumber, 1)
   .parse()
   .opts<{
     json?: true;
     full?: true;
+    link?: true;
     stress?: true;
     cluster?: true;
     peer?: string;
@@ -36,8 +40,13 @@ const flags = new Command('npm run bench --')
     only?: string;
     chart?: string;
     events: number;
+    runs: number;
   }>();
 if (flags.events < 12_000) throw new Error('--events must be 12,000 or more');
+if (flags.runs < 1) throw new Error('--runs must be 1 or more');
+if ([flags.full, flags.link, flags.stress, flags.cluster].filter(Boolean).length > 1) {
+  throw new Error('give only one of --full, --link, --stress and --cluster');
+}
 
 const figures = new Map<string, Figure>();
 /** Packed, because a large heap would make the generator's garbage collector a part of every figure. */
@@ -55,21 +64,31 @@ const run: Run = {
   },
 };
 
-const scenarios = flags.cluster
-  ? CLUSTER
-  : flags.stress
-    ? { ...OVERSIZED, ...READERS, ...LOAD }
-    : { ...SCENARIOS, ...ORDINARY_CLIENTS, ...(flags.full && LARGE_SCENARIOS) };
-
-// V is the best of samples taken all through the run, so a slow moment of the machine cannot flatter the ratios.
-let v = measureV();
-const syncMs = await measureSync();
-for (const [name, scenario] of Object.entries(scenarios)) {
-  if (!new RegExp(flags.only ?? '', 'i').test(name)) continue;
-  console.error(`measuring ${name}`);
-  for (const figure of await scenario(run)) figures.set(figure.name, figure);
-  v = Math.max(v, measureV());
+function chosenScenarios(): Scenarios {
+  if (flags.cluster) return CLUSTER;
+  if (flags.link) return LINK;
+  if (flags.stress) return { ...OVERSIZED, ...READERS, ...LOAD };
+  return { ...SCENARIOS, ...ORDINARY_CLIENTS, ...(flags.full && LARGE_SCENARIOS) };
 }
-const report = reportOf({ v, syncMs, figures });
+
+async function runOnce(): Promise<Yardsticks> {
+  figures.clear();
+  // A peer keeps what it was sent, so the next run needs other events.
+  signed.delete('nostr');
+  // V is the best of samples taken all through the run, so a slow moment of the machine cannot flatter the ratios.
+  let v = measureV();
+  const syncMs = await measureSync();
+  for (const [name, scenario] of Object.entries(chosenScenarios())) {
+    if (!new RegExp(flags.only ?? '', 'i').test(name)) continue;
+    console.error(`measuring ${name}`);
+    for (const figure of await scenario(run)) figures.set(figure.name, figure);
+    v = Math.max(v, measureV());
+  }
+  return { v, syncMs, figures: new Map(figures) };
+}
+
+const runs: Yardsticks[] = [];
+while (runs.length < flags.runs) runs.push(await runOnce());
+const report = reportOf(runs);
 if (flags.chart) writeFileSync(flags.chart, chartOf(report));
 console.log(flags.json ? JSON.stringify(report, null, 2) : asMarkdown(report));

@@ -2,27 +2,19 @@
 import type { EventRecord } from '../src/event/record.js';
 import type { Writer } from './door.js';
 import { Crowd, STORED_KIND } from './events.js';
-import { type Figure, rate, type Target, time, under, within } from './figures.js';
+import { atLeast, type Figure, rate, time, under, within } from './figures.js';
 import { percentile, splitWarmUp } from './measure.js';
 import { nostrDoor } from './nostr-door.js';
 import { httpWriter, unbatchedWriter, waitingNostrWriter } from './plain-clients.js';
 import { withRelay } from './relay-process.js';
 import type { Scenarios } from './scenarios.js';
-import { ingest, readBack } from './workloads.js';
+import { ingest, type Rate, readBack } from './workloads.js';
 
 const WAITING_CLIENTS = 500;
 /** HTTP/1.1 has one request under way on a connection, so it needs more of them. */
 const HTTP_CONNECTIONS = 64;
 const UNBATCHED = 'QUIC, flatbuffers, a Noise message an event';
 const WAITING = `${WAITING_CLIENTS} clients that wait for each OK`;
-
-const PAST_THE_PEER: Target = {
-  text: "1.6 × the peer's",
-  met(value, { figures }) {
-    const peer = figures.get(`peer, ${WAITING}`);
-    return peer && value >= 1.6 * peer.value;
-  },
-};
 
 function microseconds(name: string, value: number, limit: number): Figure {
   return { name, value, unit: 'µs', target: under(limit, 'µs') };
@@ -47,7 +39,7 @@ async function waitingClients(url: string, events: EventRecord[], pid?: number):
   const p99 = percentile(splitWarmUp(times)[1], 0.99);
   if (pid === undefined) return [rate(`peer, ${WAITING}`, stored), time(`peer, ${WAITING}, p99`, p99)];
   return [
-    { ...rate(`Nostr, ${WAITING}`, stored), target: PAST_THE_PEER },
+    { ...rate(`Nostr, ${WAITING}`, stored), target: atLeast(1.6, `peer, ${WAITING}`, "1.6 × the peer's") },
     time(`Nostr, ${WAITING}, p99`, p99, within(1, `peer, ${WAITING}, p99`, "the peer's")),
   ];
 }
@@ -59,15 +51,16 @@ function requests(name: string, path: string, events: EventRecord[]): Promise<Fi
   });
 }
 
+export function unbatchedFigures(forwarded: Rate, prefix = ''): Figure[] {
+  const { loop, otherThreads, quicProcess } = forwarded.cpu;
+  const name = prefix + UNBATCHED;
+  return [rate(name, forwarded), microseconds(`${name}, relay CPU`, loop + otherThreads + quicProcess, 75)];
+}
+
 export const ORDINARY_CLIENTS: Scenarios = {
   'ordinary QUIC': (run) =>
-    withRelay(
-      async ({ quic, pid }) => {
-        const forwarded = await ingest(() => unbatchedWriter(quic), run.events('ephemeral'), pid);
-        const { loop, otherThreads } = forwarded.cpu;
-        return [rate(UNBATCHED, forwarded), microseconds(`${UNBATCHED}, relay CPU`, loop + otherThreads, 75)];
-      },
-      ['--small-datagrams'],
+    withRelay(async ({ quic, pid }) =>
+      unbatchedFigures(await ingest(() => unbatchedWriter(quic), run.events('ephemeral'), pid)),
     ),
 
   'ordinary Nostr': (run) => withRelay(({ nostr, pid }) => waitingClients(nostr, run.events('nostr'), pid)),

@@ -19,29 +19,29 @@ export async function withFolder<Result>(work: (folder: string) => Promise<Resul
   return work(folder).finally(() => rmSync(folder, { recursive: true }));
 }
 
+/** Where a relay runs, and the flags that this takes. */
+export interface Site {
+  /** The words that run a command there. */
+  readonly launcher: readonly string[];
+  readonly flags: readonly string[];
+}
+
+/** On loopback, but with the datagrams and the child process that QUIC has between two machines. */
+const AS_IF_DISTANT: Site = { launcher: [], flags: ['--small-datagrams', '--quic-isolation', 'on'] };
+export const SAME_MACHINE: Site = { launcher: [], flags: [] };
+const USUAL_FLAGS = '--port 0 --quic-port 0 --tcp-port 0 --rate-limit 0 --log-level error'.split(' ');
+
 /** Runs `work` against a relay in its own process, with default settings but for rate limits and `flags`. */
 export async function withRelay<Result>(
   work: (relay: RelayProcess) => Promise<Result>,
   flags: readonly string[] = [],
+  site: Site = AS_IF_DISTANT,
 ): Promise<Result> {
-  if (!flags.includes('--data')) return withFolder((data) => withRelay(work, [...flags, '--data', data]));
-  const words = [
-    MAIN,
-    'serve',
-    '--port',
-    '0',
-    '--quic-port',
-    '0',
-    '--tcp-port',
-    '0',
-    '--rate-limit',
-    '0',
-    '--log-level',
-    'error',
-    ...flags,
-  ];
+  if (!flags.includes('--data')) return withFolder((data) => withRelay(work, [...flags, '--data', data], site));
   // Node's own flags are passed on, so that --cpu-prof profiles the relay too.
-  const child = spawn(process.execPath, [...process.execArgv, ...words], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const node = [process.execPath, ...process.execArgv];
+  const [program = '', ...words] = [...site.launcher, ...node, MAIN, 'serve', ...USUAL_FLAGS, ...site.flags, ...flags];
+  const child = spawn(program, words, { stdio: ['ignore', 'pipe', 'inherit'] });
   const exited = once(child, 'exit');
   try {
     const printed: Record<string, string> = {};
@@ -57,19 +57,36 @@ export async function withRelay<Result>(
   }
 }
 
-/** Processor time so far, of the event loop and of all threads. Linux only. */
-export function cpuMicroseconds(pid: number): { loop: number; all: number } {
-  const tasks = `/proc/${pid}/task`;
-  const of = (task: string | number): number =>
-    Number.parseInt(readFileSync(`${tasks}/${task}/schedstat`, 'utf8'), 10) / 1000;
-  if (!existsSync(`${tasks}/${pid}/schedstat`)) return { loop: Number.NaN, all: Number.NaN };
-  return { loop: of(pid), all: readdirSync(tasks).reduce((sum, task) => sum + of(task), 0) };
+/** Empty if there is no such file. Only Linux has them. */
+function readProc(path: string): string {
+  return existsSync(`/proc/${path}`) ? readFileSync(`/proc/${path}`, 'utf8') : '';
 }
 
-/** Linux only. */
+export function childrenOf(pid: number): number[] {
+  return (readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? []).map(Number);
+}
+
+/** Processor time so far: of the event loop, of all the process's threads, and of its children. */
+export function cpuMicroseconds(pid: number): { loop: number; all: number; children: number } {
+  const ofTask = (owner: number, task: string | number): number =>
+    Number.parseInt(readFileSync(`/proc/${owner}/task/${task}/schedstat`, 'utf8'), 10) / 1000;
+  const ofProcess = (owner: number): number =>
+    readdirSync(`/proc/${owner}/task`).reduce((sum, task) => sum + ofTask(owner, task), 0);
+  if (!existsSync(`/proc/${pid}/schedstat`)) return { loop: Number.NaN, all: Number.NaN, children: Number.NaN };
+  const children = childrenOf(pid);
+  return {
+    loop: ofTask(pid, pid),
+    all: ofProcess(pid),
+    children: children.reduce((sum, each) => sum + ofProcess(each), 0),
+  };
+}
+
+/** With the children's. */
 export function residentMegabytes(pid: number): number {
-  const status = existsSync(`/proc/${pid}`) ? readFileSync(`/proc/${pid}/status`, 'utf8') : '';
-  return (Number(/VmRSS:\s*(\d+)/.exec(status)?.[1]) * 1024) / 1e6;
+  return [pid, ...childrenOf(pid)].reduce(
+    (sum, each) => sum + (Number(/VmRSS:\s*(\d+)/.exec(readProc(`${each}/status`))?.[1]) * 1024) / 1e6,
+    0,
+  );
 }
 
 /** Runs `work`, and returns how to name the most that the relay's memory grew meanwhile. */

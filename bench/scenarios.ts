@@ -10,7 +10,14 @@ import { type Figure, rate, type Target, time, under, within } from './figures.j
 import { percentile } from './measure.js';
 import { nostrDoor } from './nostr-door.js';
 import { readingDoor } from './reading-door.js';
-import { folderBytes, type RelayProcess, residentMegabytes, withFolder, withRelay } from './relay-process.js';
+import {
+  folderBytes,
+  type RelayProcess,
+  residentMegabytes,
+  SAME_MACHINE,
+  withFolder,
+  withRelay,
+} from './relay-process.js';
 import { TEN_RULES } from './rules.js';
 import { sdkDoor } from './sdk-door.js';
 import { deliveryTimes, fanOut, ingest, pageTime, publishRate, type Rate, readBack } from './workloads.js';
@@ -112,7 +119,7 @@ export const SCENARIOS: Scenarios = {
   'QUIC, fan-out': (run) =>
     withRelay(async (relay) => {
       const fanned = await quicFanOut(relay, run.events('stored', run.count / 5));
-      return [rate('QUIC, fan-out to 100', fanned, 16)];
+      return [rate('QUIC, fan-out to 100', fanned, 7)];
     }),
 
   'QUIC, latency': (run) =>
@@ -189,20 +196,18 @@ export const SCENARIOS: Scenarios = {
   ),
 };
 
-/** QUIC as it runs between machines. */
-export const SMALL_DATAGRAMS: Scenarios = {
-  '1,350-byte datagrams': async (run) => {
-    const small = (work: (relay: RelayProcess) => Promise<Rate>): Promise<Rate> =>
-      withRelay(work, ['--small-datagrams']);
-    const ingested = (format: Format): Promise<Rate> =>
-      small((relay) => quicIngest(relay, run.events('ephemeral'), format));
+/** QUIC as it runs for agents on the relay's own machine: in the relay's process, with datagrams of 16 KB. */
+export const LOOPBACK: Scenarios = {
+  'one machine': async (run) => {
+    const local = <Result>(work: (relay: RelayProcess) => Promise<Result>): Promise<Result> =>
+      withRelay(work, [], SAME_MACHINE);
+    const ingested = await local((relay) => quicIngest(relay, run.events('ephemeral'), 'binary'));
+    const fanned = await local((relay) => quicFanOut(relay, run.events('stored', run.count / 5)));
+    const times = await local((relay) => deliveryTimes(() => sdkDoor(relay), run.events('ephemeral', run.count / 6)));
     return [
-      rate('1,350-byte datagrams, binary, ephemeral', await ingested('binary')),
-      rate('1,350-byte datagrams, flatbuffers, ephemeral', await ingested('flatbuffers')),
-      rate(
-        '1,350-byte datagrams, fan-out to 100',
-        await small((relay) => quicFanOut(relay, run.events('stored', run.count / 20))),
-      ),
+      rate('one machine, binary, ephemeral', ingested),
+      rate('one machine, fan-out to 100', fanned),
+      ...latencies('one machine, publish to delivery, ephemeral', times),
     ];
   },
 };

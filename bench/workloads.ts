@@ -13,7 +13,7 @@ const LARGEST_PAGE = 500;
 export interface Rate {
   readonly perSecond: number;
   /** Processor time for each event or delivery, in microseconds. */
-  readonly cpu: { readonly loop: number; readonly otherThreads: number; readonly generator: number };
+  readonly cpu: Readonly<Record<'loop' | 'otherThreads' | 'quicProcess' | 'generator', number>>;
 }
 
 /** Times `work`, which does `count` things. `pid` is the relay's, if it is known. */
@@ -21,11 +21,16 @@ async function rateOf(count: number, pid: number | undefined, work: () => Promis
   const [relay, own, started] = [cpuMicroseconds(pid ?? -1), process.cpuUsage(), performance.now()];
   await work();
   const perSecond = (count * 1000) / (performance.now() - started);
-  const [{ user, system }, { loop, all }] = [process.cpuUsage(own), cpuMicroseconds(pid ?? -1)];
+  const [{ user, system }, { loop, all, children }] = [process.cpuUsage(own), cpuMicroseconds(pid ?? -1)];
   const inLoop = (loop - relay.loop) / count;
   return {
     perSecond,
-    cpu: { loop: inLoop, otherThreads: (all - relay.all) / count - inLoop, generator: (user + system) / count },
+    cpu: {
+      loop: inLoop,
+      otherThreads: (all - relay.all) / count - inLoop,
+      quicProcess: (children - relay.children) / count,
+      generator: (user + system) / count,
+    },
   };
 }
 

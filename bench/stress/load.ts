@@ -83,15 +83,12 @@ export const LOAD: Scenarios = {
   ],
 
   'a bad network': ({ events }) =>
-    withRelay(
-      async (relay) => {
-        const proxy = await lossyProxy(relay.quic, BAD_WEATHER);
-        const dial: Dial = () => sdkDoor({ ...relay, quic: proxy.url });
-        const delivered = await fanOut(dial, dial, events('stored', 6000), relay.pid, 1).finally(() => proxy.close());
-        return [rate('through 5% loss, 5% duplicates and 0 to 10 ms of delay, each once and in order', delivered)];
-      },
-      ['--small-datagrams'],
-    ),
+    withRelay(async (relay) => {
+      const proxy = await lossyProxy(relay.quic, BAD_WEATHER);
+      const dial: Dial = () => sdkDoor({ ...relay, quic: proxy.url });
+      const delivered = await fanOut(dial, dial, events('stored', 6000), relay.pid, 1).finally(() => proxy.close());
+      return [rate('through 5% loss, 5% duplicates and 0 to 10 ms of delay, each once and in order', delivered)];
+    }),
 
   restart: ({ events }) =>
     withFolder(async (data) => {
