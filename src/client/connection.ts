@@ -6,14 +6,15 @@ import type { Protocol } from '../event/rules.js';
 import { SIGN_IN_KIND, SIGN_IN_TAG } from '../event/sign-in.js';
 import type { PublishStatus } from '../event/status.js';
 import { secondsToNs } from '../event/time.js';
-import type { Channel } from '../transport/channel.js';
-import { type ClientLink, HandshakeError, openLink } from '../wire/client-link.js';
+import type { Transport } from '../transport/channel.js';
+import { type ClientLink, HandshakeError } from '../wire/client-link.js';
 import { encodeMessage, sizeOf } from '../wire/codec.js';
 import type { ClientMessage, ErrorMessage, Format, RelayMessage } from '../wire/messages.js';
-import { type Dial, dialer } from './dial.js';
+import { routeTo } from './dial.js';
 import { ConnectionError, TimeoutError } from './errors.js';
 import type { Key } from './key.js';
 import { type Patience, patiently, whenImpatient } from './patience.js';
+import { directRoute, isRefusal, type Route, type Session } from './route/session.js';
 import { Inbox, type Subscription } from './subscription.js';
 
 export interface ConnectOptions extends Patience {
@@ -25,6 +26,8 @@ export interface ConnectOptions extends Patience {
   readonly identity?: Key | undefined;
   /** With a publish or subscription unanswered and nothing heard for this long, the connection counts as lost. */
   readonly silenceMs?: number;
+  /** @internal How to reach the relay. The URL is then only its name. */
+  readonly route?: Route | undefined;
 }
 
 export interface SubscribeOptions extends Patience {
@@ -77,9 +80,8 @@ export function checkedFilters(filters: readonly EventFilter[]): Filter[] {
 
 /** One session with one relay. */
 export class Connection {
-  // Set by `open` before anyone else has the connection.
-  #link!: ClientLink;
-  #channel!: Channel;
+  readonly #session: Session;
+  readonly #link: ClientLink;
   /** The relay answers publishes in the order sent. */
   readonly #publishes: (Waiter<PublishStatus> & { id: string })[] = [];
   readonly #confirmations = new Map<string, Waiter<void>>();
@@ -104,29 +106,28 @@ export class Connection {
 
   private constructor(
     readonly url: string,
+    session: Session,
     private readonly options: ConnectOptions,
-  ) {}
+  ) {
+    this.#session = session;
+    this.#link = session.link;
+    session.listen({ message: (message) => this.#receive(message), closed: (error) => this.#lost(error) });
+  }
 
-  static async open(url: string, dial: Dial, options: ConnectOptions): Promise<Connection> {
+  static async open(url: string, route: Route, options: ConnectOptions): Promise<Connection> {
     const { relayKey, format = 'binary', noise = true, timeoutMs = CONNECT_TIMEOUT_MS } = options;
     const giveUp = new AbortController();
     const { signal } = giveUp;
     const stopWaiting = whenImpatient({ signal: options.signal, timeoutMs }, (reason) => giveUp.abort(reason));
-    const connection = new Connection(url, options);
     try {
-      connection.#channel = await dial(signal);
-      connection.#link = await openLink(
-        connection.#channel,
-        { format, noise, relayKey, signal },
-        { message: (message) => connection.#receive(message), closed: (error) => connection.#lost(error) },
-      );
+      const connection = new Connection(url, await route.open({ format, noise, relayKey, signal }), options);
       if (options.identity) await connection.#signIn(options.identity, signal);
       return connection;
     } catch (error) {
       options.signal?.throwIfAborted();
-      if (error instanceof HandshakeError || error instanceof RelayError) throw error;
-      const Failure = signal.aborted ? TimeoutError : ConnectionError;
-      throw new Failure(`cannot connect to ${url}: ${messageOf(signal.reason ?? error)}`, { cause: error });
+      if (isRefusal(error)) throw error;
+      const Failure = signal.aborted || error instanceof TimeoutError ? TimeoutError : ConnectionError;
+      throw new Failure(`cannot connect to ${url}: ${messageOf(error)}`, { cause: error });
     } finally {
       stopWaiting();
     }
@@ -142,6 +143,11 @@ export class Connection {
       this.close();
       throw error;
     }
+  }
+
+  /** What carries this session, which for an http(s) URL is whichever worked. */
+  get transport(): Transport {
+    return this.#session.channel.transport;
   }
 
   /** The Noise key that the relay proved to hold. */
@@ -167,9 +173,10 @@ export class Connection {
   /** Another session with this relay, which waits for nothing on this one. On QUIC it is a stream, and else a socket. */
   async openStream(patience: Patience = {}): Promise<Connection> {
     if (this.#closedBy) throw this.#closedBy;
-    const dial: Dial = async (signal) => this.#channel.sibling?.() ?? dialer(this.url)(signal);
+    const { channel, dial } = this.#session;
+    const route = directRoute(async (signal) => channel.sibling?.() ?? dial(signal));
     const options = { ...this.options, signal: undefined, relayKey: this.relayKey, ...patience };
-    const stream = await Connection.open(this.url, dial, options);
+    const stream = await Connection.open(this.url, route, options);
     this.#streams.add(stream);
     void stream.closed.then(() => this.#streams.delete(stream));
     if (this.#closedBy) stream.close();
@@ -263,14 +270,15 @@ export class Connection {
       this.#watchdog = undefined;
       this.#silences = this.#heard ? 0 : this.#silences + 1;
       if (this.#publishes.length + this.#confirmations.size === 0) return;
-      if (this.#mayBeSending() || this.#heard) this.#expectAnswer();
-      else this.#fail(new TimeoutError(`the relay has said nothing for ${this.#silences * silenceMs} ms`));
+      if (this.#mayBeSending() || this.#heard) return this.#expectAnswer();
+      this.#session.onBroken?.();
+      this.#fail(new TimeoutError(`the relay has said nothing for ${this.#silences * silenceMs} ms`));
     }, silenceMs);
   }
 
   /** A large request on a slow path takes its time. TCP's queue shows no progress within a write, so size counts too. */
   #mayBeSending(): boolean {
-    const { buffered } = this.#channel;
+    const { buffered } = this.#session.channel;
     const moved = buffered > 0 && buffered !== this.#lastBuffered;
     this.#lastBuffered = buffered;
     const oldest = [this.#publishes[0], this.#confirmations.values().next().value];
@@ -350,7 +358,10 @@ export class Connection {
   }
 }
 
-/** Connects by `quic://`, `tcp://`, `ws://` or `wss://`, by default in the `binary` format under Noise XX. */
+/**
+ * An `http://` or `https://` URL gives QUIC where that works and else WebSocket; `quic://`, `tcp://`, `ws://` and
+ * `wss://` give only what they name. By default the session is in the `binary` format, under Noise XX.
+ */
 export async function connect(url: string, options: ConnectOptions = {}): Promise<Connection> {
-  return Connection.open(url, dialer(url), options);
+  return Connection.open(url, options.route ?? routeTo(url), options);
 }

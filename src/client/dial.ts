@@ -1,13 +1,17 @@
-import type { Channel } from '../transport/channel.js';
-import { TRANSPORTS } from './transports.js';
+import { type Dial, directRoute, type Route } from './route/session.js';
+import { ROUTES, TRANSPORTS } from './transports.js';
 
-export type Dial = (signal: AbortSignal) => Promise<Channel>;
-
-/** Checks the URL at once, and returns how to open it. */
+/** Checks the URL at once, and returns how to open a bare channel to it. For an http(s) URL that is a WebSocket. */
 export function dialer(address: string): Dial {
   const url = URL.canParse(address) ? new URL(address) : undefined;
   const dial = url?.hostname ? TRANSPORTS[url.protocol]?.(url) : undefined;
   if (dial) return dial;
   const forms = Object.keys(TRANSPORTS).map((scheme) => `${scheme}//host${scheme === 'tcp:' ? ':port' : ''}`);
   throw new TypeError(`${JSON.stringify(address)} is not one of ${forms.join(', ')}`);
+}
+
+/** Checks the URL at once, and returns how to open a session with it. */
+export function routeTo(address: string): Route {
+  const [dial, url] = [dialer(address), new URL(address)];
+  return ROUTES[url.protocol]?.(url, dial) ?? directRoute(dial);
 }

@@ -3,6 +3,7 @@ export { eventFromJson } from '../event/parse.js';
 export type { EventRecord } from '../event/record.js';
 export type { Protocol, Tag } from '../event/rules.js';
 export type { PublishStatus } from '../event/status.js';
+export type { Transport } from '../transport/channel.js';
 export { HandshakeError } from '../wire/client-link.js';
 export type { Format } from '../wire/messages.js';
 export { type DatedDraft, postQuantumMessage } from './anp2.js';

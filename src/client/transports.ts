@@ -1,18 +1,26 @@
 // Node's transports, by URL scheme. Each is loaded only when it is used.
-import { TRANSPORTS as WEB_TRANSPORTS } from './web-transports.js';
+import { negotiatedRoute } from './route/negotiated.js';
+import { quicDial, quicOnlyRoute } from './route/quic.js';
+import { hostOf } from './route/urls.js';
+import { type ROUTES as WEB_ROUTES, TRANSPORTS as WEB_TRANSPORTS } from './web-transports.js';
 
-const DEFAULT_QUIC_PORT = 4433;
+export const DEFAULT_QUIC_PORT = 4433;
 
-function placeOf({ hostname, port }: URL): { host: string; port: number } {
-  return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || DEFAULT_QUIC_PORT) };
+function placeOf(url: URL): { host: string; port: number } {
+  return { host: hostOf(url), port: Number(url.port || DEFAULT_QUIC_PORT) };
 }
 
 export const TRANSPORTS: typeof WEB_TRANSPORTS = {
-  'quic:': (url) => async (signal) =>
-    (await import('../transport/quic/client.js')).connectQuic({ ...placeOf(url), signal }),
+  'quic:': (url) => quicDial(placeOf(url)),
   'tcp:': (url) =>
     url.port
       ? async (signal) => (await import('../transport/tcp.js')).connectTcp({ ...placeOf(url), signal })
       : undefined,
   ...WEB_TRANSPORTS,
+};
+
+export const ROUTES: typeof WEB_ROUTES = {
+  'quic:': quicOnlyRoute,
+  'http:': negotiatedRoute,
+  'https:': negotiatedRoute,
 };

@@ -37,6 +37,8 @@ export class RelayError extends Error {
 }
 
 export function messageOf(error: unknown): string {
+  // Node fails so, with no message, when a host has several addresses and none can be reached.
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join(', ');
   return error instanceof Error ? error.message : String(error);
 }
 

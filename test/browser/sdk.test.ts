@@ -24,10 +24,10 @@ async function serveBundle() {
 }
 
 // As text, since the test runner would rewrite its import.
-const PROGRAM = `async ({ url, relayKey, agent }) => {
+const PROGRAM = `async ({ url, http, relayKey, agent }) => {
   const { connect, Counter, issue, Key, Pool, request, verifyChain } = await import('/sdk.js');
   const key = Key.generate();
-  const pool = new Pool([{ url, relayKey }], { key });
+  const pool = new Pool([{ url: http, relayKey }], { key });
   const receipts = [];
   for (const protocol of ['nostr', 'anp2']) receipts.push(await pool.publish(Key.generate(protocol).sign({ kind: 1, content: '\\ufeffé' })));
   receipts.push(await pool.publish({ kind: 0, content: 'mined' }));
@@ -44,6 +44,7 @@ const PROGRAM = `async ({ url, relayKey, agent }) => {
   const refusals = await Promise.allSettled([connect(url, { relayKey: '00'.repeat(32) }), connect('quic://localhost')]);
   return {
     statuses: receipts.map(({ results }) => results[0].status),
+    transport: pool.relays[0].transport,
     found,
     secret: new TextDecoder().decode(key.decrypt((await pool.query({ kinds: [3], authors: [agent] }))[0])),
     reply: reply.text,
@@ -63,9 +64,12 @@ test.skipIf(noBrowser)('the SDK signs, mines, encrypts and talks under Noise in 
   const { page, faults } = await openPage();
   await page.goto(await serveBundle());
   expect(
-    await page.evaluate(`(${PROGRAM})(${JSON.stringify({ url: urls.ws, relayKey: noiseKey, agent: key.pubkey })})`),
+    await page.evaluate(
+      `(${PROGRAM})(${JSON.stringify({ url: urls.ws, http: urls.http, relayKey: noiseKey, agent: key.pubkey })})`,
+    ),
   ).toEqual({
     statuses: ['stored', 'stored', 'stored'],
+    transport: 'ws',
     found: Array(3).fill(['\ufeffé', '\ufeffé']),
     secret: 'from Node',
     reply: 'from the browser',

@@ -137,7 +137,7 @@ test('timeouts, aborts, a wrong pinned key and closing each have their error', a
 
   const pinned = poolOf([{ url: (await startRelay()).urls.quic, relayKey: 'ab'.repeat(32) }], { key });
   await expect(pinned.publish({ kind: 1 })).rejects.toMatchObject({ cause: expect.any(HandshakeError) });
-  expect(() => poolOf(['http://x'])).toThrow('is not one of quic://host');
+  expect(() => poolOf(['ftp://x'])).toThrow('is not one of quic://host');
 });
 
 test('a relay that has gone silent is dialled again', async () => {

@@ -1,11 +1,16 @@
+import type { Transport } from '../../transport/channel.js';
 import { type Connection, type ConnectOptions, connect } from '../connection.js';
-import { dialer } from '../dial.js';
+import { routeTo } from '../dial.js';
+import { TimeoutError } from '../errors.js';
 import { pause, whenImpatient } from '../patience.js';
+import type { Route } from '../route/session.js';
 import { type BackoffOptions, backoffMs } from './backoff.js';
 
 export interface RelayStatus {
   readonly url: string;
   readonly connected: boolean;
+  /** What carries the connection, while there is one. */
+  readonly transport: Transport | undefined;
   /** Why the last connection ended or could not be made. */
   readonly error: Error | undefined;
 }
@@ -19,6 +24,7 @@ export class Member {
   error: Error | undefined;
   /** Called whenever the two above have changed. */
   readonly listeners = new Set<() => void>();
+  readonly #route: Route;
 
   constructor(
     readonly url: string,
@@ -26,11 +32,19 @@ export class Member {
     readonly backoff: BackoffOptions,
     readonly signal: AbortSignal,
   ) {
-    dialer(url);
+    this.#route = options.route ?? routeTo(url);
   }
 
   get status(): RelayStatus {
-    return { url: this.url, connected: this.connection !== undefined, error: this.error };
+    const { url, connection, error } = this;
+    return { url, connected: connection !== undefined, transport: connection?.transport, error };
+  }
+
+  /** Why it is not there, for a call that has timed out, perhaps before the first attempt to connect has. */
+  get absence(): Error | undefined {
+    const advice = this.#route.silenceAdvice;
+    if (this.connection || this.error || !advice) return this.error;
+    return new TimeoutError(`cannot connect to ${this.url}: no answer yet. ${advice}`);
   }
 
   /** Whether it has been tried, and is not there. */
@@ -44,7 +58,7 @@ export class Member {
     whenImpatient({ signal }, () => this.connection?.close());
     for (let failures = 0; !signal.aborted; await pause(backoffMs(this.backoff, failures++), signal)) {
       try {
-        const connection = await connect(this.url, { ...this.options, signal });
+        const connection = await connect(this.url, { ...this.options, route: this.#route, signal });
         const opened = performance.now();
         if (signal.aborted) connection.close();
         else this.#change(connection, undefined);

@@ -133,7 +133,7 @@ export class Pool {
     })();
     // Its failure is that of `caughtUp` too.
     reading.catch(() => {});
-    await patiently(subscription.caughtUp, deadline).finally(() => subscription.close());
+    await this.#explained(patiently(subscription.caughtUp, deadline)).finally(() => subscription.close());
     const events = [...found.values()].sort(newestFirst);
     const wanted = checkedFilters(list).flatMap((filter) =>
       events.filter((event) => matches(filter, event)).slice(0, filter.limit),
@@ -188,7 +188,7 @@ export class Pool {
   /** Adds to a timeout why the relays were not there. */
   async #explained(work: Promise<void>): Promise<void> {
     await work.catch((error: Error) => {
-      const causes = this.#members.flatMap((member) => member.error?.message ?? []);
+      const causes = this.#members.flatMap((member) => member.absence?.message ?? []);
       if (error instanceof TimeoutError && causes.length > 0) error.message += `: ${causes.join('; ')}`;
       throw error;
     });

@@ -1,6 +1,7 @@
 import { RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import type { PublishStatus } from '../../event/status.js';
+import { TimeoutError } from '../errors.js';
 import { type Deadline, whenImpatient } from '../patience.js';
 import type { Letter, Outbox } from './outbox.js';
 
@@ -101,8 +102,8 @@ export function publishTo(
       if (signal?.aborted) reject(reason);
       outboxes.forEach((outbox, i) => {
         // Why a relay is not there says more than that time ran out.
-        if (outbox.withdraw(letters[i] as Letter))
-          letters[i]?.answered((!signal?.aborted && outbox.member.error) || reason);
+        const cause = reason instanceof TimeoutError ? outbox.member.absence : outbox.member.error;
+        if (outbox.withdraw(letters[i] as Letter)) letters[i]?.answered((!signal?.aborted && cause) || reason);
       });
     };
     signal?.throwIfAborted();
