@@ -1,15 +1,20 @@
 // The flags of the commands that talk to a relay.
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { type Connection, connect, type Key, Pool, type RelayStatus } from '../client/index.js';
+import { type Connection, type ConnectOptions, connect, type Key, Pool, type RelayStatus } from '../client/index.js';
 import { PROTOCOLS } from '../event/rules.js';
+import { LOCAL_HTTP, LOCAL_QUIC, LocalRoute } from './local-relay.js';
 
 export interface RelayFlags {
-  readonly url: string;
+  readonly url?: string;
   readonly relayKey?: string;
 }
 
 export function addRelayFlags(command: Command): Command {
-  const url = new Option('--url <url>', 'the relay: quic://, tcp://, ws:// or wss://').default('quic://127.0.0.1:4433');
+  const url = new Option(
+    '--url <url>',
+    'the relay: http:// or https:// for QUIC where it works and else WebSocket, or quic://, tcp://, ws:// or wss:// ' +
+      `(default: ${LOCAL_QUIC}, or else ${LOCAL_HTTP})`,
+  );
   const key = new Option('--relay-key <hex>', 'accept only the relay that holds this Noise key');
   return command.addOption(url.env('AETHER_URL')).addOption(key.env('AETHER_RELAY_KEY'));
 }
@@ -18,8 +23,14 @@ export function addExamples(command: Command, ...examples: string[]): Command {
   return command.addHelpText('after', `\nExamples:\n${examples.map((example) => `  ${example}`).join('\n')}`);
 }
 
-export function connectTo({ url, relayKey }: RelayFlags): Promise<Connection> {
-  return connect(url, { relayKey });
+/** Without `--url`, its `url` is a name for messages. */
+export function relayOf({ url, relayKey }: RelayFlags): { url: string } & Pick<ConnectOptions, 'relayKey' | 'route'> {
+  return url === undefined ? { url: 'the local relay', relayKey, route: new LocalRoute() } : { url, relayKey };
+}
+
+export function connectTo(flags: RelayFlags, identity?: Key): Promise<Connection> {
+  const { url, ...options } = relayOf(flags);
+  return connect(url, { ...options, identity });
 }
 
 export function wholeNumber(text: string): number {
@@ -43,7 +54,7 @@ export function protocolOption(description: string): Option {
 }
 
 /** A pool of the one relay. Once that has been reached it is kept to, but a wrong address fails at once. */
-export function poolFor({ url, relayKey }: RelayFlags, key?: Key): Promise<Pool> {
+export function poolFor(flags: RelayFlags, key?: Key): Promise<Pool> {
   return new Promise((resolve, reject) => {
     let wasConnected: boolean | undefined;
     const onStatus = ({ connected, error }: RelayStatus): void => {
@@ -57,6 +68,6 @@ export function poolFor({ url, relayKey }: RelayFlags, key?: Key): Promise<Pool>
       wasConnected = connected;
       resolve(pool);
     };
-    const pool = new Pool([{ url, relayKey }], { key, onStatus });
+    const pool = new Pool([relayOf(flags)], { key, onStatus });
   });
 }

@@ -47,7 +47,7 @@ export function publishCommand(): Command {
     'aether publish "hello" --key agent.key --tag t=tasks',
     'aether publish - --kind 20001 < reading.bin',
     "tail -f app.log | jq --unbuffered -cR '{content: .}' | aether publish --json",
-    'aether query --url quic://old.example --all | aether publish --json',
+    'aether query --url https://old.example --all | aether publish --json',
   );
 }
 

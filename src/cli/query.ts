@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { allStored } from '../client/index.js';
+import { allStored, ConnectionError, type EventFilter, type EventRecord } from '../client/index.js';
 import { jsonLines } from '../event/json-lines.js';
 import { addExamples, addRelayFlags, connectTo, type RelayFlags, wholeNumber } from './client-options.js';
 import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
@@ -11,6 +11,8 @@ interface QueryFlags extends RelayFlags, FilterFlags {
 }
 
 const DEFAULT_LIMIT = 500;
+/** After two breaks the SDK gives QUIC a rest, so the last connection is a WebSocket. */
+const MAX_RECONNECTS = 2;
 
 export function queryCommand(): Command {
   const command = addFilterFlags(addRelayFlags(new Command('query')), 'aether')
@@ -27,12 +29,35 @@ export function queryCommand(): Command {
 
 async function query(flags: QueryFlags): Promise<void> {
   const filters = filtersOf(flags);
-  const relay = await connectTo(flags);
+  let relay = await connectTo(flags);
+  let reconnectsLeft = /^https?:/i.test(flags.url ?? '') ? MAX_RECONNECTS : 0;
+  /** If QUIC fails on the way, it goes on from the time of the last event, past those of that time that it has had. */
+  async function* stored(filter: EventFilter): AsyncGenerator<EventRecord> {
+    let { until, limit: left = Infinity } = filter;
+    const atEdge = new Set<string>();
+    for (;;) {
+      try {
+        for await (const event of allStored(relay, { ...filter, until, limit: left + atEdge.size })) {
+          if (event.createdAt !== until) atEdge.clear();
+          if (atEdge.has(event.id)) continue;
+          atEdge.add(event.id);
+          until = event.createdAt;
+          yield event;
+          if (--left === 0) break;
+        }
+        return;
+      } catch (error) {
+        if (!(error instanceof ConnectionError) || relay.transport !== 'quic' || reconnectsLeft-- === 0) throw error;
+        console.error(`${error.message}; connecting again`);
+        relay = await connectTo(flags);
+      }
+    }
+  }
   async function* lines(): AsyncGenerator<Uint8Array> {
     const printed = new Set<string>();
     for (const filter of filters) {
       const limit = flags.all ? undefined : (flags.limit ?? filter.limit ?? DEFAULT_LIMIT);
-      for await (const event of allStored(relay, { ...filter, limit })) {
+      for await (const event of stored({ ...filter, limit })) {
         if (!printed.has(event.id)) yield jsonLines([event]);
         if (filter !== filters.at(-1)) printed.add(event.id);
       }

@@ -1,5 +1,5 @@
 import { anyKey, parsed } from '../carrier/refs.js';
-import { connect, Key } from '../client/index.js';
+import { Key } from '../client/index.js';
 import { encodeUtf8, toHex } from '../event/platform.js';
 import { type Graph, readGraph } from '../receptors/graph.js';
 import { Journal } from '../receptors/journal.js';
@@ -7,7 +7,7 @@ import { replay as replayRun } from '../receptors/replay.js';
 import { runGraph } from '../receptors/run.js';
 import { traceOf } from '../receptors/trace.js';
 import { TRACE_FORMATS } from '../receptors/trace-formats.js';
-import type { RelayFlags } from './client-options.js';
+import { connectTo, type RelayFlags, relayOf } from './client-options.js';
 import { jsonLine, printAll } from './output.js';
 import { counted, printable } from './progress.js';
 import { readSecret } from './text-file.js';
@@ -26,6 +26,7 @@ async function run(flags: GraphFlags & RelayFlags & { key?: string; once?: boole
   process.stdout.on('error', () => {});
   await runGraph(graph, {
     ...flags,
+    ...relayOf(flags),
     state: stateOf(flags, graph),
     secret: flags.key === undefined ? undefined : readSecret(flags.key),
     signal: stop.signal,
@@ -67,12 +68,9 @@ async function trace(
   flags: RelayFlags & { format: keyof typeof TRACE_FORMATS; key?: string; runner?: string[] },
   id: string,
 ): Promise<void> {
-  const { url, relayKey, format, key, runner = [] } = flags;
+  const { format, key, runner = [] } = flags;
   const runners = runner.map((text) => parsed(anyKey, text, 'runner'));
-  const relay = await connect(url, {
-    relayKey,
-    identity: key === undefined ? undefined : Key.fromSecret(toHex(readSecret(key))),
-  });
+  const relay = await connectTo(flags, key === undefined ? undefined : Key.fromSecret(toHex(readSecret(key))));
   const found = await traceOf(relay, id, runners).finally(() => relay.close());
   await printAll([encodeUtf8(`${TRACE_FORMATS[format](found)}\n`)]);
 }

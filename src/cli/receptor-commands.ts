@@ -30,7 +30,7 @@ export function receptorCommands(): Command[] {
   return [
     addExamples(new Command('receptors'), 'aether receptors run graph.yaml', 'aether receptors replay graph.yaml')
       .description('run and replay graphs of sandboxed receptors')
-      .addCommand(addExamples(run, 'aether receptors run newsroom.yaml --url wss://relay.example/v1/ws'))
+      .addCommand(addExamples(run, 'aether receptors run newsroom.yaml --url https://relay.example'))
       .addCommand(replay)
       .addCommand(onGraph('held', 'print the hops that a membrane has quarantined'))
       .addCommand(decide('release', 'let a quarantined hop go on'))

@@ -32,13 +32,14 @@ async function subscribe(flags: SubscribeFlags): Promise<void> {
   process.once('SIGINT', stop).once('SIGTERM', stop);
   async function* lines(): AsyncGenerator<Uint8Array> {
     const subscription = await pool.subscribe(filters, { after: flags.after });
-    console.error(`subscribed at ${flags.url}`);
+    for (const { url, transport = '' } of pool.relays)
+      console.error(`subscribed at ${url}${url.startsWith(transport) ? '' : ` over ${transport}`}`);
     let left = flags.count ?? Infinity;
     for await (const event of left > 0 ? subscription : []) {
       yield jsonLines([event]);
       if (--left === 0) break;
     }
-    const cursor = subscription.cursors[flags.url];
+    const [cursor] = Object.values(subscription.cursors);
     if (cursor) console.error(`to go on from here: --after ${cursor}`);
   }
   await printAll(lines()).finally(stop);

@@ -1,7 +1,6 @@
 // Reads an Aether peer's log from a bookmark on, and then its live events. The pipeline verifies them, so this does not.
-import { dialer } from '../client/dial.js';
+import { routeTo } from '../client/dial.js';
 import { START_CURSOR } from '../relay/cursor.js';
-import { openLink } from '../wire/client-link.js';
 import type { RelayMessage } from '../wire/messages.js';
 import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';
@@ -22,7 +21,9 @@ export async function pullNative(
   connected: () => void,
 ): Promise<never> {
   const opening = AbortSignal.any([signal, AbortSignal.timeout(CONNECT_TIMEOUT_MS)]);
-  const channel = await dialer(config.url)(opening);
+  const options = { format: 'binary', noise: true, relayKey: config.relay_key, signal: opening } as const;
+  const session = await routeTo(config.url).open(options);
+  const { channel, link } = session;
   let end = (_cause: unknown): void => {};
   const ended = new Promise<never>((_, reject) => {
     end = reject;
@@ -51,16 +52,16 @@ export async function pullNative(
   };
   try {
     ended.catch(() => {});
+    signal.throwIfAborted();
     signal.addEventListener('abort', stop);
     intake = new Intake(border, channel, end);
-    const link = await openLink(
-      channel,
-      { format: 'binary', noise: true, relayKey: config.relay_key, signal: opening },
-      { message, closed: (error) => end(error ?? new Error('the peer closed the connection')) },
-    );
+    session.listen({ message, closed: (error) => end(error ?? new Error('the peer closed the connection')) });
     link.send({ type: 'subscribe', subId: 'pull', filters: config.filterJson, after: bookmark.place ?? START_CURSOR });
     probe = setInterval(() => {
-      if (!heard && !intake?.isPaused) end(new Error(`the peer was silent for ${PROBE_MS} ms`));
+      if (!heard && !intake?.isPaused) {
+        session.onBroken?.();
+        end(new Error(`the peer was silent for ${PROBE_MS} ms`));
+      }
       heard = false;
       link.send({ type: 'unsubscribe', subId: 'probe' });
     }, PROBE_MS).unref();

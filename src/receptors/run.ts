@@ -1,7 +1,8 @@
 // Joins a graph to its relays: carriers come in from one, and the journal's outbox goes out to each.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CARRIER_KIND, PROTOCOL_KIND } from '../carrier/kinds.js';
-import { type EventRecord, Key, Pool, QuorumError, RelayError } from '../client/index.js';
+import { START_CURSOR } from '../client/history.js';
+import { type ConnectOptions, type EventRecord, Key, Pool, QuorumError, RelayError } from '../client/index.js';
 import { toHex } from '../event/platform.js';
 import { holdDataFolder } from '../server/data-folder.js';
 import { loadSecret } from '../server/secrets.js';
@@ -18,9 +19,11 @@ const POLL_MS = 500;
 const PATIENCE_MS = 30_000;
 const CURSORS_KEY = 'cursors';
 
-export interface RunOptions {
+interface Address extends Pick<ConnectOptions, 'relayKey' | 'route'> {
   readonly url: string;
-  readonly relayKey?: string | undefined;
+}
+
+export interface RunOptions extends Address {
   /** The folder of the journal, and of the runner's key unless `secret` is given. */
   readonly state: string;
   readonly secret?: Uint8Array | undefined;
@@ -65,9 +68,9 @@ class Run {
     };
     options.signal.addEventListener('abort', stop);
     const others = Object.entries(graph.relays).map(([name, { url, relay_key: relayKey }]) =>
-      this.#deliver(name, url, relayKey),
+      this.#deliver(name, { url, relayKey }),
     );
-    const loops = [this.#takeIn(), this.#work(), this.#deliver(HOME, options.url, options.relayKey), ...others];
+    const loops = [this.#takeIn(), this.#work(), this.#deliver(HOME, options), ...others];
     if (options.signal.aborted) stop();
     try {
       await Promise.race(loops);
@@ -95,14 +98,14 @@ class Run {
     return sleep(Math.min(ms, POLL_MS), undefined, { signal: this.#change.signal }).catch(() => {});
   }
 
-  #poolFor(url: string, relayKey: string | undefined): Pool {
+  #poolFor({ url, relayKey, route }: Address): Pool {
     let wasUp = true;
     const onStatus = ({ connected, error }: { connected: boolean; error?: Error | undefined }): void => {
       if (wasUp && !connected) this.options.warn(`${error?.message}; trying again`);
       wasUp = connected;
     };
     return this.#pools[
-      this.#pools.push(new Pool([{ url, relayKey, identity: this.#identity }], { onStatus })) - 1
+      this.#pools.push(new Pool([{ url, relayKey, route, identity: this.#identity }], { onStatus })) - 1
     ] as Pool;
   }
 
@@ -110,8 +113,9 @@ class Run {
   async #takeIn(): Promise<void> {
     const { graph, journal, options } = this;
     const protocol = [...graph.protocols.values()].flatMap(({ ref, reduced }) => [ref, reduced.ref]);
-    const after = JSON.parse(journal.read(CURSORS_KEY) ?? '{}');
-    const subscription = await this.#poolFor(options.url, options.relayKey).subscribe(
+    // The relay may have had another URL last time. A cursor names its store, so another relay is read from its start.
+    const [after = START_CURSOR] = Object.values<string>(JSON.parse(journal.read(CURSORS_KEY) ?? '{}'));
+    const subscription = await this.#poolFor(options).subscribe(
       { kinds: [CARRIER_KIND], tags: { protocol } },
       { after },
     );
@@ -146,9 +150,9 @@ class Run {
   }
 
   /** A letter leaves the outbox once it is acknowledged or refused for good. Sent again, it is the same event. */
-  async #deliver(relay: string, url: string, relayKey: string | undefined): Promise<void> {
+  async #deliver(relay: string, address: Address): Promise<void> {
     const { journal } = this;
-    const pool = this.#poolFor(url, relayKey);
+    const pool = this.#poolFor(address);
     const send = (event: EventRecord): Promise<unknown> =>
       pool.publish(event).then(
         () => undefined,
@@ -166,7 +170,7 @@ class Run {
             const error = errors[i];
             journal.delivered(letter);
             if (!isFinal(error)) continue;
-            this.options.warn(`${url} refused event ${letter.event.id}: ${error.message}`);
+            this.options.warn(`${address.url} refused event ${letter.event.id}: ${error.message}`);
             this.#stepper.refused(relay, letter, error);
           }
         });

@@ -7,6 +7,7 @@ import { readPeers } from '../../src/federation/peers-file.js';
 import { ada, bob, keyOf, NOTE, note } from '../carrier/samples.js';
 import { fileOf } from '../membrane/support.js';
 import { plain, until } from '../support/doors.js';
+import { frontOf } from '../support/front.js';
 import { forge, idsOf, SECOND } from '../support/records.js';
 import { cleanUp } from '../support/relay.js';
 import { lineTo, relayWith } from './support.js';
@@ -45,6 +46,19 @@ test('three relays in a ring converge after a partition, and an ephemeral event 
     await relays[0].client.publish(event);
     for (const subscription of subscriptions)
       expect((await subscription[Symbol.asyncIterator]().next()).value.id).toBe(event.id);
+  }
+});
+
+test.each([true, false])('a peer with an http URL is mirrored both ways (UDP passes: %s)', async (passesUdp) => {
+  const far = await relayWith([]);
+  const front = Object.assign(await frontOf(far), { passesUdp, passesWebSocket: !passesUdp });
+  // The front's UDP path carries one connection at a time.
+  for (const direction of ['up', 'down']) {
+    const near = await relayWith([{ url: front.url, relay_key: far.noiseKey, direction }]);
+    const [[from, to], event] = [direction === 'up' ? [near, far] : [far, near], ada.sign({ kind: 1 })];
+    await from.client.publish(event);
+    await settles(to.ids).toContain(event.id);
+    await near.close();
   }
 });
 

@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { dirname } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { CARRIER_KIND, carrierEvent, createCarrier, HOP_KIND, openCarrier } from '../../src/carrier/index.js';
+import { Connection } from '../../src/client/connection.js';
 import { ada, bob, NOTE } from '../carrier/samples.js';
 import { ruledBy } from '../membrane/support.js';
 import { aether } from '../server/process.js';
@@ -30,6 +31,18 @@ test('a cycle ends at the depth, and one that branches at the number of hops', a
     writeGraph({ a: `return [${emitting("text + 'l'")}, ${emitting("text + 'r'")}]` }, cycle, { max_hops: 10 }),
   );
   expect(outcomes(hops)).toEqual([...Array(10).fill('a emitted'), ...Array(11).fill('a bounded')]);
+});
+
+test('a run keeps its place when its relay is given by another URL', async () => {
+  const { say, run, urls } = await homeRelay();
+  const path = writeGraph({ a: 'return []' }, fromRelay('a'));
+  await say('first');
+  expect(await run(path)).toHaveLength(1);
+  const subscribe = vi.spyOn(Connection.prototype, 'subscribe');
+  onTestFinished(() => subscribe.mockRestore());
+  await say('second');
+  expect(await run(path, { url: urls.http })).toHaveLength(1);
+  expect(subscribe.mock.calls[0][1]?.after).toMatch(/-\d+$/);
 });
 
 test('a run that is killed again and again emits each carrier once, and replays from any checkpoint', async () => {
