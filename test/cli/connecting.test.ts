@@ -20,7 +20,11 @@ const WITHOUT_QUIC = `--import=${moduleOf(`import { register } from 'node:module
 
 /** Fails if the command does not exit by itself. */
 const run = (program: string, words: string[], env: object = {}) =>
-  promisify(execFile)(program, words, { env: { ...process.env, AETHER_URL: undefined, ...env }, timeout: 40_000 });
+  promisify(execFile)(program, words, {
+    env: { ...process.env, AETHER_URL: undefined, ...env },
+    timeout: 40_000,
+    maxBuffer: 2 ** 24,
+  });
 const subscribeAt = async (url: string, env?: object) =>
   (await run(process.execPath, [MAIN, 'subscribe', '--count', '0', '--url', url], env)).stderr;
 
@@ -36,13 +40,14 @@ test('a command takes an http URL, and exits whatever became of QUIC and the sta
 });
 
 test('a query whose QUIC fails after the first page goes on over WebSocket', async () => {
-  const relay = await startRelay({ maxLimit: 20 });
+  const relay = await startRelay();
   const [front, pool] = [await frontOf(relay), poolOf([relay.urls.tcp], { key: Key.generate() })];
-  const ids: string[] = [];
-  for (let i = 0; i < 50; i++) ids.unshift((await pool.publish({ kind: 1, content: 'x'.repeat(5000) })).event.id);
-  front.udpBytesLeft = 170_000;
-  const { stdout, stderr } = await run(process.execPath, [MAIN, 'query', '--limit', '45', '--url', front.url]);
-  expect(stdout.match(/(?<="event_id":")\w+/g)).toEqual(ids.slice(0, 45));
+  // A page has 5,000 events, and the path fails among the large ones that come after it.
+  const drafts = Array.from({ length: 5020 }, (_, i) => ({ kind: 1, content: i < 20 ? 'x'.repeat(200_000) : '' }));
+  const ids = (await Promise.all(drafts.map((draft) => pool.publish(draft)))).map(({ event }) => event.id).reverse();
+  front.udpBytesLeft = 3_000_000;
+  const { stdout, stderr } = await run(process.execPath, [MAIN, 'query', '--limit', '5015', '--url', front.url]);
+  expect(stdout.match(/(?<="event_id":")\w+/g)).toEqual(ids.slice(0, 5015));
   expect(stderr).toContain('connecting again');
 });
 

@@ -162,7 +162,7 @@ test('an abort ends the race with its reason', async () => {
 test('a pool whose QUIC fails later goes on over WebSocket, and misses and repeats nothing', async () => {
   const relay = await startRelay();
   const [front, writer] = [await frontOf(relay), poolOf([relay.urls.tcp])];
-  const pool = poolOf([{ url: front.url, relayKey: relay.noiseKey, silenceMs: 1000 }]);
+  const pool = poolOf([{ url: front.url, relayKey: relay.noiseKey }]);
   const subscription = await pool.subscribe({ kinds: [1] });
   const received = collected(subscription);
   const events = Array.from({ length: 6 }, () => key.sign({ kind: 1 }));

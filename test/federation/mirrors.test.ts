@@ -52,7 +52,6 @@ test('three relays in a ring converge after a partition, and an ephemeral event 
 test.each([true, false])('a peer with an http URL is mirrored both ways (UDP passes: %s)', async (passesUdp) => {
   const far = await relayWith([]);
   const front = Object.assign(await frontOf(far), { passesUdp, passesWebSocket: !passesUdp });
-  // The front's UDP path carries one connection at a time.
   for (const direction of ['up', 'down']) {
     const near = await relayWith([{ url: front.url, relay_key: far.noiseKey, direction }]);
     const [[from, to], event] = [direction === 'up' ? [near, far] : [far, near], ada.sign({ kind: 1 })];

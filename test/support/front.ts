@@ -1,8 +1,9 @@
+import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import { type AddressInfo, connect } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { udpProxy } from '../transport/support.js';
+import { host, udpSocket } from '../transport/support.js';
 import { cleanUp } from './clean-up.js';
 
 export const portOf = (url: string) => Number(new URL(url).port);
@@ -23,7 +24,7 @@ export async function frontOf(
   server.on('upgrade', ({ url, headers }, near) => {
     front.upgrades++;
     if (!front.passesWebSocket || url !== `${prefix}/v1/ws`) return void near.end('HTTP/1.1 403 Forbidden\r\n\r\n');
-    const far = connect(portOf(urls.http), '127.0.0.1').setNoDelay();
+    const far = connect(portOf(urls.http), host).setNoDelay();
     const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
     far.write(`GET /v1/ws HTTP/1.1\r\n${lines.join('')}\r\n`);
     for (const [from, to] of [
@@ -34,7 +35,7 @@ export async function frontOf(
       from.on('end', () => later(() => to.end())).on('close', () => later(() => to.destroy()));
     }
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(0, host), 'listening');
   const front = {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}${prefix}`,
     status: { noise_key: noiseKey, quic_port: 0 },
@@ -47,14 +48,26 @@ export async function frontOf(
     upgrades: 0,
     datagrams: 0,
   };
-  front.status.quic_port = await udpProxy(portOf(urls.quic), ({ length }, toServer, send) => {
-    if (toServer) front.datagrams++;
-    else front.udpBytesLeft -= length;
-    if (front.passesUdp && front.udpBytesLeft > 0) later(() => open && send());
+  const udp = await udpSocket();
+  front.status.quic_port = udp.address().port;
+  /** By the client's port: a connection that is still closing must not get the next one's answers. */
+  const paths = new Map<number, Socket>();
+  const pass = (send: () => void) => front.passesUdp && front.udpBytesLeft > 0 && later(send);
+  const pathFor = (port: number) =>
+    createSocket({ type: 'udp4', recvBufferSize: 1024 * 1024 }).on('message', (answer) => {
+      front.udpBytesLeft -= answer.length;
+      pass(() => udp.send(answer, port, host));
+    });
+  udp.on('message', (datagram, { port }) => {
+    const path = paths.get(port) ?? pathFor(port);
+    paths.set(port, path);
+    front.datagrams++;
+    pass(() => path.send(datagram, portOf(urls.quic), host));
   });
-  let open = true;
   cleanUp(() => {
-    open = false;
+    front.passesUdp = false;
+    udp.removeAllListeners('message');
+    for (const path of paths.values()) path.close();
     for (const timer of timers) clearTimeout(timer);
     for (const socket of sockets) socket.destroy();
     server.close();
