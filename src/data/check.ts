@@ -5,7 +5,7 @@ import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { isTombstone } from '../../storage/indexed/tombstone.js';
 import { messageOf } from '../event/errors.js';
 import { EventRecord } from '../event/record.js';
-import { Verifier } from '../relay/verifier.js';
+import { type Lane, Verifier } from '../relay/verifier.js';
 import { dumpPages, type OnProgress } from './dump.js';
 
 export type OnFault = (fault: string) => void;
@@ -25,9 +25,10 @@ function damageOf(event: EventRecord): string | undefined {
 /** Verifies every event's id and signature, and returns how many there are. */
 export async function checkEvents(store: ManagedStore, onFault: OnFault, onProgress: OnProgress): Promise<number> {
   const verifier = new Verifier(availableParallelism());
+  const lane: Lane = [];
   const faultOf = async (event: EventRecord): Promise<string | undefined> =>
     damageOf(event) ??
-    ((await new Promise((verified) => verifier.verify(store, { event, verified }))) ? undefined : 'invalid signature');
+    ((await new Promise((verified) => verifier.verify(lane, { event, verified }))) ? undefined : 'invalid signature');
   let count = 0;
   try {
     for await (const page of dumpPages(store, onProgress)) {

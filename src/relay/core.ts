@@ -56,6 +56,8 @@ export class Core {
   readonly storedListeners: Set<(event: EventRecord) => void> = new Set();
   /** The number of the last stored event that was announced, where history hands over to live. */
   head: number;
+  /** Connections that have a step unanswered. */
+  busySenders = 0;
   #stopping = false;
   #openSteps = 0;
   #earlyCommits = 0;
@@ -71,7 +73,7 @@ export class Core {
     this.now = now;
     this.report = report;
     this.head = store.head;
-    this.verifier = new Verifier(verifyWorkers);
+    this.verifier = new Verifier(verifyWorkers, () => this.busySenders);
     this.committer = new Committer(this);
     this.follower = new Follower(store, this);
     this.#authorRate = new RateLimiter(limits.eventsPerSecondPerAuthor);

@@ -6,7 +6,7 @@ import type { Commit } from './committer.js';
 import type { Core } from './core.js';
 import type { Client, Diversion } from './policy.js';
 import type { AppendResult } from './store.js';
-import type { Verification } from './verifier.js';
+import type { Lane, Verification } from './verifier.js';
 
 export type PublishResult = PublishStatus | RelayError;
 
@@ -50,6 +50,7 @@ function bytesOf(step: Step): number {
 /** One connection's publishes. They are verified in parallel, but take effect and are answered in the order sent. */
 export class Publisher {
   readonly #steps: Step[] = [];
+  readonly #lane: Lane = [];
   /** How many steps, from the front, are past the policy stage. */
   #released = 0;
   #bytes = 0;
@@ -79,13 +80,13 @@ export class Publisher {
     publication.result = core.requestRefusal(client) ?? eventRefusal(event, core.limits, powBits, core.now());
     if (!publication.result) {
       if (core.recentProofs.has(event)) publication.stage = 'verified';
-      else core.verifier.verify(this, publication);
+      else core.verifier.verify(this.#lane, publication);
     }
     this.enqueue(publication);
   }
 
   enqueue(step: Step): void {
-    this.#steps.push(step);
+    if (this.#steps.push(step) === 1) this.core.busySenders++;
     this.#bytes += bytesOf(step);
     this.core.stepStarted();
     this.advance();
@@ -154,6 +155,7 @@ export class Publisher {
     if (step === undefined || this.#released === 0) return false;
     if (step instanceof Publication && !step.result && step.stage !== 'forwarding') return false;
     this.#steps.shift();
+    if (this.#steps.length === 0) this.core.busySenders--;
     this.#released--;
     this.#bytes -= bytesOf(step);
     try {

@@ -10,6 +10,7 @@ import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { type Outlet, Peer, SELF_PACED } from './peer.js';
 import type { Client, Policy } from './policy.js';
 import { Removals } from './removals.js';
+import { Roster } from './roster.js';
 import type { Gauges, Stats } from './stats.js';
 import type { Removal, Store } from './store.js';
 import { Warden } from './warden.js';
@@ -34,7 +35,7 @@ export class Relay {
   readonly now: () => number;
   readonly report: (error: unknown) => void;
   readonly #core: Core;
-  readonly #peers = new Set<Peer>();
+  readonly #peers = new Roster<Peer>();
   readonly #peersByAddress = new AddressTally();
   readonly #warden: Warden;
 
@@ -92,11 +93,11 @@ export class Relay {
       throw new RelayError('rate_limited', message, { retryAfterMs: 1000 });
     }
     const onClose = (): void => {
-      this.#peers.delete(peer);
+      leave();
       this.#peersByAddress.add(address ?? '', -1);
     };
     const peer: Peer = new Peer(this.#core, client, outlet, (bytes) => this.#warden.queued(bytes), onClose);
-    this.#peers.add(peer);
+    const leave = this.#peers.add(peer);
     this.#peersByAddress.add(address ?? '', 1);
     return peer;
   }

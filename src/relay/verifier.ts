@@ -10,20 +10,31 @@ export interface Verification {
   verified(valid: boolean | undefined): void;
 }
 
+/** One sender's events that wait for their check. The sender keeps it, and only the verifier reads or changes it. */
+export type Lane = Verification[];
+
 /** About 3 ms of work: long enough to pay for the hop, short enough not to hold others up. */
 const BATCH_SIZE = 64;
+/** Less than a millisecond of work, which is not worth a second worker's waking. */
+const FEW = 16;
 /** Enough that a worker does not run dry while the event loop is busy. */
 const BATCHES_PER_WORKER = 3;
 /** How many lone events the event loop checks itself in one turn; each takes less time than a hop would. */
 const IN_PLACE_PER_TURN = 4;
+/** With more senders than this awaiting answers, their lone events make batches, and the event loop has other work. */
+const CROWD = 8;
 
 /** Checks signatures on worker threads, taking senders in turn so that a busy one does not starve the rest. */
 export class Verifier {
   readonly #workers: Thread<VerifyApi>[];
-  readonly #waiting = new Map<object, Verification[]>();
+  readonly #waiting = new Set<Lane>();
+  #count = 0;
   #turnScheduled = false;
 
-  constructor(workerCount: number) {
+  constructor(
+    workerCount: number,
+    private readonly busySenders: () => number = () => 0,
+  ) {
     const script = new URL('./verify-worker.js', import.meta.url);
     this.#workers = Array.from({ length: workerCount }, () => new Thread<VerifyApi>(script));
   }
@@ -34,13 +45,12 @@ export class Verifier {
   }
 
   get waiting(): number {
-    return [...this.#waiting.values()].reduce((sum, { length }) => sum + length, 0);
+    return this.#count;
   }
 
-  verify(sender: object, verification: Verification): void {
-    const queue = this.#waiting.get(sender);
-    if (queue) queue.push(verification);
-    else this.#waiting.set(sender, [verification]);
+  verify(lane: Lane, verification: Verification): void {
+    this.#count++;
+    if (lane.push(verification) === 1) this.#waiting.add(lane);
     if (this.#turnScheduled) return;
     this.#turnScheduled = true;
     setImmediate(() => this.#turn());
@@ -50,13 +60,21 @@ export class Verifier {
     await Promise.all(this.#workers.map((worker) => worker.close()));
   }
 
+  get #crowded(): boolean {
+    return this.busySenders() > CROWD;
+  }
+
   #turn(): void {
     this.#turnScheduled = false;
     let inPlace = 0;
-    for (const [sender, queue] of this.#waiting) {
-      if (queue.length > 1) continue;
-      this.#waiting.delete(sender);
-      for (const lone of queue) lone.verified(lone.event.hasValidSignature());
+    for (const lane of this.#waiting) {
+      const lone = lane[0] as Verification;
+      // An ephemeral event waits for nothing else, so the hop would be most of its delay.
+      if (lane.length > 1 || (this.#crowded && lone.event.policy !== 'ephemeral')) continue;
+      lane.pop();
+      this.#waiting.delete(lane);
+      this.#count--;
+      lone.verified(lone.event.hasValidSignature());
       if (++inPlace === IN_PLACE_PER_TURN) break;
     }
     this.#feedWorkers();
@@ -65,19 +83,26 @@ export class Verifier {
   #feedWorkers(): void {
     while (this.#waiting.size > 0) {
       const worker = this.#workers.reduce((idlest, other) => (other.pending < idlest.pending ? other : idlest));
-      if (worker.pending >= BATCHES_PER_WORKER) return;
+      if (worker.pending >= BATCHES_PER_WORKER || !this.#isWorthAHop(worker)) return;
       void this.#run(worker, this.#takeBatch());
     }
   }
 
+  /** A hop costs as much for one event as for a full batch, so in a crowd a few wait while others are checked. */
+  #isWorthAHop(idlest: Thread<VerifyApi>): boolean {
+    if (this.#count >= BATCH_SIZE || !this.#crowded) return true;
+    return this.#count >= FEW ? idlest.pending === 0 : this.#workers.every(({ pending }) => pending === 0);
+  }
+
   #takeBatch(): Verification[] {
     const batch: Verification[] = [];
-    for (const [sender, queue] of this.#waiting) {
-      batch.push(...queue.splice(0, BATCH_SIZE - batch.length));
-      this.#waiting.delete(sender);
-      if (queue.length > 0) this.#waiting.set(sender, queue);
+    for (const lane of this.#waiting) {
+      batch.push(...lane.splice(0, BATCH_SIZE - batch.length));
+      this.#waiting.delete(lane);
+      if (lane.length > 0) this.#waiting.add(lane);
       if (batch.length === BATCH_SIZE) break;
     }
+    this.#count -= batch.length;
     return batch;
   }
 

@@ -14,7 +14,7 @@ export class Warden {
   readonly #timer = setInterval(() => this.#round(), ROUND_MS).unref();
 
   constructor(
-    private readonly peers: ReadonlySet<Peer>,
+    private readonly peers: Iterable<Peer>,
     private readonly limits: Limits,
   ) {}
 
