@@ -10,7 +10,7 @@ export function isHex(value: unknown, byteLength?: number): value is string {
 }
 
 /** Negative for what is not a lowercase digit. */
-const DIGITS = Int16Array.from({ length: 128 }, (_, code) => '0123456789abcdef'.indexOf(String.fromCharCode(code)));
+const DIGITS = Int16Array.from({ length: 256 }, (_, code) => '0123456789abcdef'.indexOf(String.fromCharCode(code)));
 
 /** Decodes into `target`, and returns whether it was lowercase hex. Without a branch, since digits come at random. */
 export function readHex(hex: string, target: Uint8Array, at: number): boolean {
@@ -23,6 +23,19 @@ export function readHex(hex: string, target: Uint8Array, at: number): boolean {
     target[at + i] = byte;
   }
   return faults === 0;
+}
+
+/** The same for digits that are bytes, from `start` and as many as fill `target`. */
+export function readHexBytes(source: Uint8Array, start: number, target: Uint8Array): boolean {
+  let faults = 0;
+  for (let i = 0; i < target.length; i++) {
+    const byte =
+      ((DIGITS[source[start + 2 * i] as number] as number) << 4) |
+      (DIGITS[source[start + 2 * i + 1] as number] as number);
+    faults |= byte;
+    target[i] = byte;
+  }
+  return faults >= 0;
 }
 
 export function concat(parts: readonly Uint8Array[]): Uint8Array {

@@ -2,14 +2,18 @@ import { isHex } from './bytes.js';
 import { RelayError } from './errors.js';
 import { invalidEvent } from './fields.js';
 import { isObject, parseJson } from './json.js';
-import { EventRecord, rulesOf } from './record.js';
+import { type EventFields, EventRecord, rulesOf } from './record.js';
 import { isProtocol, PROTOCOLS, type Protocol } from './rules.js';
 import { MAX_UINT64 } from './time.js';
 
 /** Reads an event from its protocol's parsed JSON. Checks the shape, but neither the id nor the signature. */
 export function parseEvent(protocol: Protocol, json: unknown): EventRecord {
   if (!isObject(json)) throw invalidEvent('an event must be a JSON object');
-  const fields = rulesOf(protocol).fromJson(json);
+  return recordOf(protocol, rulesOf(protocol).fromJson(json));
+}
+
+/** For fields that came as JSON. */
+export function recordOf(protocol: Protocol, fields: EventFields): EventRecord {
   const exact = EventRecord.from(protocol, fields);
   if (protocol !== 'aether') return exact;
   // JavaScript clients sign a double and print it rounded, so what they signed is the nearest double.

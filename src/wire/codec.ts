@@ -2,9 +2,9 @@
 import type { ByteWriter } from '../event/writer.js';
 import { BATCH_BYTES, MAX_BATCH_ITEMS, writeBatch } from './batch.js';
 import { encodeBinary, readBinaryReplies, readBinaryRequests } from './binary-codec.js';
-import { unwrapJson } from './envelope.js';
+import { jsonBytes, unwrapJson } from './envelope.js';
 import { endFrame, startFrame } from './framing.js';
-import { encodeJson, readJsonReply, readJsonRequest, writeJson } from './json-codec.js';
+import { encodeJson, readJsonReply, readJsonRequest, readUsualPublish, writeJson } from './json-codec.js';
 import type { ClientMessage, Format, FrequentMessage, RelayMessage, Request } from './messages.js';
 
 /** A finished frame, or a message that is written straight into the stream when its turn comes. */
@@ -49,7 +49,8 @@ export function writeFrames(out: ByteWriter, format: Format, queue: readonly Out
 }
 
 export function readRequests(format: Format, frame: Uint8Array): Request[] {
-  return format === 'binary' ? readBinaryRequests(frame) : [readJsonRequest(unwrapJson(format, frame))];
+  if (format === 'binary') return readBinaryRequests(frame);
+  return [readUsualPublish(jsonBytes(format, frame)) ?? readJsonRequest(unwrapJson(format, frame))];
 }
 
 export function readReplies(format: Format, frame: Uint8Array): RelayMessage[] {

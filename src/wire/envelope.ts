@@ -1,11 +1,12 @@
 // How a format wraps a message into a frame.
 import { isHex } from '../event/bytes.js';
 import { isObject, type JsonObject, parseJson } from '../event/json.js';
-import { decodeHex, decodeUtf8, encodeUtf8, fromHex } from '../event/platform.js';
+import { decodeHex, encodeUtf8, fromHex } from '../event/platform.js';
 import { ByteWriter } from '../event/writer.js';
 import { Message, MessageType } from './generated/aether.js';
 import { setUint32 } from './layout.js';
 import { type Format, invalidMessage } from './messages.js';
+import { openingLength, usualOpenings } from './openings.js';
 import { verified } from './verify.js';
 
 export type JsonFormat = Exclude<Format, 'binary'>;
@@ -26,7 +27,7 @@ const LENGTH_AT = 28;
 
 const [NOISE_OPENING, NOISE_CLOSING] = [encodeUtf8('{"type":"noise","payload_hex":"'), encodeUtf8('"}')];
 /** The usual spellings, which spare a JSON parser tens of kilobytes of hex. */
-const USUAL_NOISE_OPENING = /^\{"type": ?"noise", ?"payload_hex": ?"/;
+const USUAL_NOISE_OPENINGS = usualOpenings('{"type":"noise","payload_hex":"');
 const scratch = new ByteWriter();
 const noisePayload = new ByteWriter();
 
@@ -62,6 +63,10 @@ export function formatOfFirstFrame(frame: Uint8Array): JsonFormat {
   return frame[3] === 0 ? 'flatbuffers' : 'json';
 }
 
+export function jsonBytes(format: JsonFormat, frame: Uint8Array): Uint8Array {
+  return format === 'json' ? frame : unwrap(frame).payload;
+}
+
 /** The body's own `type` decides what a message is; the envelope's stands in where the body has none. */
 export function unwrapJson(format: JsonFormat, frame: Uint8Array): JsonObject {
   const envelope = format === 'json' ? undefined : unwrap(frame);
@@ -93,7 +98,7 @@ export function unwrapNoise(format: Format, frame: Uint8Array): Uint8Array {
     const { type, payload } = unwrap(frame);
     if (type === MessageType.NOISE) return payload;
   } else {
-    const usual = usualNoisePayload(format === 'json' ? frame : unwrap(frame).payload);
+    const usual = usualNoisePayload(jsonBytes(format, frame));
     if (usual) return usual;
     const json = unwrapJson(format, frame);
     if (json.type === 'noise') return hexBytes(json, 'payload_hex');
@@ -102,8 +107,7 @@ export function unwrapNoise(format: Format, frame: Uint8Array): Uint8Array {
 }
 
 function usualNoisePayload(json: Uint8Array): Uint8Array | undefined {
-  const start = USUAL_NOISE_OPENING.exec(decodeUtf8(json, 0, Math.min(json.length, 2 * NOISE_OPENING.length)))?.[0]
-    .length;
+  const start = openingLength(json, USUAL_NOISE_OPENINGS);
   const end = json.length - NOISE_CLOSING.length;
   if (!start || end < start || (end - start) % 2 !== 0) return undefined;
   if (json[end] !== NOISE_CLOSING[0] || json[end + 1] !== NOISE_CLOSING[1]) return undefined;

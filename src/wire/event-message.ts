@@ -1,7 +1,7 @@
 import type { EventRecord } from '../event/record.js';
 import { ByteWriter } from '../event/writer.js';
 
-const END_OF_OBJECT = 0x7d;
+export const END_OF_OBJECT = 0x7d;
 
 /** Writes a JSON object whose first members are `head`, then the event, and its protocol unless that is Aether. */
 export function writeWithEvent(out: ByteWriter, head: string, event: EventRecord): void {

@@ -5,9 +5,10 @@ import { claimedId, parseEvent, parseProtocol } from '../event/parse.js';
 import { encodeUtf8 } from '../event/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { PUBLISH_STATUSES } from '../event/status.js';
+import { readUsualEvent } from '../event/usual-json.js';
 import type { ByteWriter } from '../event/writer.js';
 import { endMessage, type JsonFormat, startMessage, wrap } from './envelope.js';
-import { writeEventMessage, writeWithEvent } from './event-message.js';
+import { END_OF_OBJECT, writeEventMessage, writeWithEvent } from './event-message.js';
 import { MessageType } from './generated/aether.js';
 import {
   type ClientMessage,
@@ -19,6 +20,7 @@ import {
   type Request,
   readRequest,
 } from './messages.js';
+import { openingLength, usualOpenings } from './openings.js';
 
 export function jsonFrame(format: JsonFormat, type: MessageType, body: JsonObject): Uint8Array {
   const json = encodeUtf8(JSON.stringify(body, (_key, value) => (typeof value === 'bigint' ? String(value) : value)));
@@ -59,6 +61,16 @@ export function encodeJson(format: JsonFormat, message: RareMessage): Uint8Array
         pow: message.pow,
       });
   }
+}
+
+const PUBLISH_OPENINGS = usualOpenings('{"type":"publish","event":');
+
+/** A sound publish of an Aether event, in a usual spelling. `readJsonRequest` reads those too, and all else. */
+export function readUsualPublish(json: Uint8Array): Request | undefined {
+  const start = openingLength(json, PUBLISH_OPENINGS);
+  const end = json.length - 1;
+  const event = start > 0 && json[end] === END_OF_OBJECT && readUsualEvent(json, start, end);
+  return event ? { type: 'publish', event } : undefined;
 }
 
 export function readJsonRequest(json: JsonObject): Request {
