@@ -1,6 +1,9 @@
 import { Hono } from 'hono';
-import type { Gateway, HttpEnv } from '../common/gateway.js';
+import { parseJson } from '../../src/event/json.js';
+import type { Gateway, HttpEnv, Shortcut } from '../common/gateway.js';
 import type { Anp2 } from './anp2.js';
+import { publish, spelledError } from './publish.js';
+import { DOOR } from './reader.js';
 import { anp2Routes } from './routes.js';
 import { serveSubscribe } from './socket.js';
 
@@ -8,7 +11,13 @@ export function anp2Gateway(anp2: Anp2): Gateway {
   const routes = anp2Routes(anp2);
   const subscribe: NonNullable<Gateway['sockets']>[string] = (channel, request) =>
     serveSubscribe(anp2, channel, request);
+  const publishing: Shortcut = {
+    door: DOOR,
+    answer: (body, peer) => publish(anp2, parseJson(body), peer),
+    refusalFields: spelledError,
+  };
   return {
+    shortcuts: { '/events': publishing, '/api/events': publishing },
     routes: new Hono<HttpEnv>().route('/', routes).route('/api', routes),
     sockets: { '/subscribe': subscribe, '/api/subscribe': subscribe },
   };

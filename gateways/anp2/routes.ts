@@ -1,6 +1,5 @@
 import { type Context, Hono } from 'hono';
 import { type JsonObject, parseJson } from '../../src/event/json.js';
-import { parseEvent } from '../../src/event/parse.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { Peer } from '../../src/relay/peer.js';
 import { readBody } from '../common/body.js';
@@ -15,6 +14,7 @@ import { CBOR_TYPE, decodeCbor } from './cbor.js';
 import { EVENT_ROUTES, type Route } from './event-routes.js';
 import { hexKey, parseLens } from './filter.js';
 import { GOSSIP, takeGossip } from './gossip.js';
+import { publish, spelledError } from './publish.js';
 import { DOOR, Reader } from './reader.js';
 import { sendValue, wantsCbor } from './render.js';
 import { Stream } from './streams.js';
@@ -36,7 +36,6 @@ const VIEWS = {
   ...BRANCHES,
   ...GOSSIP,
 };
-const NEWCOMER_NEIGHBORS = 10;
 
 /** A parameter that is given several times becomes a list. */
 function queryOf(context: Context): JsonObject {
@@ -66,10 +65,7 @@ export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
 
   routes.onError((error, context) => {
     const refusal = relay.refusalFor(error);
-    const named = refusal.detail.reason ?? (refusal.code === 'rate_limited' ? 'rate limit' : undefined);
-    // §5.1 and §4.7.1 spell these errors out.
-    const spelled = refusal.message === 'invalid signature' ? refusal.message : named;
-    return refuse(context, refusal, spelled ? { error: spelled } : {});
+    return refuse(context, refusal, spelledError(refusal));
   });
 
   const post = (path: string, answerTo: (body: unknown, peer: Peer) => Promise<unknown>): void => {
@@ -84,19 +80,7 @@ export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
       }),
     );
   };
-  for (const path of ['/events', '/events/cbor']) {
-    post(path, async (body, peer) => {
-      const event = parseEvent('anp2', body);
-      const status = await peer.published(event);
-      const isNew = status === 'stored' && anp2.pushes.completesNewcomer(event);
-      return {
-        id: event.id,
-        accepted: true,
-        status,
-        ...(isNew && { neighbors: await anp2.neighbors.ifAtHand(event.pubkey, NEWCOMER_NEIGHBORS) }),
-      };
-    });
-  }
+  for (const path of ['/events', '/events/cbor']) post(path, (body, peer) => publish(anp2, body, peer));
   post('/gossip', (body, peer) => takeGossip(anp2, peer, body));
 
   for (const [path, route] of Object.entries(EVENT_ROUTES)) get(path, route);

@@ -22,7 +22,7 @@ export async function readBody(request: IncomingMessage, maxBytes: number): Prom
         reject(tooLarge());
       }
     });
-    request.on('end', () => resolve(Buffer.concat(chunks)));
+    request.on('end', () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)));
     request.on('error', () => reject(new RelayError('invalid_message', 'the request was cut off')));
   });
   const name = request.headers['content-encoding']?.toLowerCase() ?? 'identity';

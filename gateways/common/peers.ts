@@ -1,4 +1,5 @@
 // Peers for callers that have no socket of their own to be held back by.
+import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
 import type { Filter } from '../../src/event/filter.js';
 import type { EventRecord } from '../../src/event/record.js';
@@ -12,23 +13,37 @@ export function innerPeer(relay: Relay, door: string): Peer {
   return relay.connect({ door, address: undefined }, SELF_PACED);
 }
 
+/** A class, because an object literal with a getter is slow to make, and keeps its request until a full collection. */
+class RequestOutlet implements Outlet {
+  readonly buffered = 0;
+  readonly drained = SELF_PACED.drained;
+  readonly pause = SELF_PACED.pause;
+  readonly resume = SELF_PACED.resume;
+  readonly #since = performance.now();
+  readonly #readBefore: number;
+
+  constructor(private readonly exchange: HttpBindings) {
+    this.#readBefore = exchange.incoming.socket.bytesRead;
+  }
+
+  get unfinished(): Outlet['unfinished'] {
+    const { complete, socket } = this.exchange.incoming;
+    return complete ? undefined : { bytes: socket.bytesRead - this.#readBefore, since: this.#since };
+  }
+
+  /** A request that is whole is left to be answered. */
+  evict(): void {
+    if (!this.exchange.incoming.complete) this.exchange.outgoing.destroy();
+  }
+}
+
 export async function withRequestPeer<Result>(
   relay: Relay,
   door: string,
-  context: Context<HttpEnv>,
+  { env }: Pick<Context<HttpEnv>, 'env'>,
   work: (peer: Peer) => Promise<Result>,
 ): Promise<Result> {
-  const { incoming, outgoing } = context.env;
-  const [since, before] = [performance.now(), incoming.socket.bytesRead];
-  const outlet: Outlet = {
-    ...SELF_PACED,
-    get unfinished(): Outlet['unfinished'] {
-      return incoming.complete ? undefined : { bytes: incoming.socket.bytesRead - before, since };
-    },
-    // One that is whole is left to be answered.
-    evict: () => void (incoming.complete || outgoing.destroy()),
-  };
-  const peer = relay.connect({ door, address: context.var.address }, outlet);
+  const peer = relay.connect({ door, address: env.address }, new RequestOutlet(env));
   try {
     return await work(peer);
   } finally {

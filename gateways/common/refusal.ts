@@ -23,10 +23,18 @@ export function errorBody(error: string, message: string): JsonObject {
   return { error, message, detail: message };
 }
 
-export function refuse(context: Context, { code, message, detail }: RelayError, fields: JsonObject = {}): Response {
-  if (code === 'rate_limited') context.header('Retry-After', String(Math.ceil((detail.retryAfterMs ?? 1000) / 1000)));
-  return context.json(
-    { ...errorBody(code, message), pow: detail.pow, ...fields },
-    STATUSES_BY_REASON[detail.reason ?? ''] ?? STATUSES[code],
-  );
+export function answerOf(
+  { code, message, detail }: RelayError,
+  fields: JsonObject,
+): { status: ContentfulStatusCode; headers: Record<string, string>; body: JsonObject } {
+  return {
+    status: STATUSES_BY_REASON[detail.reason ?? ''] ?? STATUSES[code],
+    headers: code === 'rate_limited' ? { 'Retry-After': String(Math.ceil((detail.retryAfterMs ?? 1000) / 1000)) } : {},
+    body: { ...errorBody(code, message), pow: detail.pow, ...fields },
+  };
+}
+
+export function refuse(context: Context, refusal: RelayError, fields: JsonObject = {}): Response {
+  const { status, headers, body } = answerOf(refusal, fields);
+  return context.json(body, status, headers);
 }

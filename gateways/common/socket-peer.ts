@@ -1,5 +1,5 @@
 import type { RelayError } from '../../src/event/errors.js';
-import type { Peer } from '../../src/relay/peer.js';
+import type { Outlet, Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { Channel } from '../../src/transport/channel.js';
 import { DrainWaiters } from '../../src/transport/drain.js';
@@ -13,31 +13,51 @@ export interface SocketDoor {
   notify(error: RelayError): void;
 }
 
+/** A class, because an object literal with getters is slow to read, and this is read for every event. */
+class SocketOutlet implements Outlet {
+  readonly waiters = new DrainWaiters();
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly door: SocketDoor,
+  ) {}
+
+  get buffered(): number {
+    return this.channel.buffered;
+  }
+
+  get unfinished(): Channel['unfinished'] {
+    return this.channel.unfinished;
+  }
+
+  drained(): Promise<void> {
+    return this.waiters.wait();
+  }
+
+  pause(): void {
+    this.channel.pause();
+  }
+
+  resume(): void {
+    this.channel.resume();
+  }
+
+  evict(error: RelayError): void {
+    this.door.notify(error);
+    this.channel.close();
+    this.waiters.wake();
+  }
+}
+
 /** Joins a WebSocket to the relay until either side closes. */
 export function serveSocket(relay: Relay, channel: Channel, door: SocketDoor): void {
-  const waiters = new DrainWaiters();
-  const evict = (error: RelayError): void => {
-    door.notify(error);
-    channel.close();
-    waiters.wake();
-  };
-  const outlet = {
-    get buffered(): number {
-      return channel.buffered;
-    },
-    get unfinished(): Channel['unfinished'] {
-      return channel.unfinished;
-    },
-    drained: () => waiters.wait(),
-    pause: () => channel.pause(),
-    resume: () => channel.resume(),
-    evict,
-  };
+  const outlet = new SocketOutlet(channel, door);
+  const { waiters } = outlet;
   let peer: Peer;
   try {
     peer = relay.connect({ door: door.name, address: channel.address }, outlet);
   } catch (error) {
-    evict(relay.refusalFor(error));
+    outlet.evict(relay.refusalFor(error));
     return;
   }
   const receive = door.open(peer);

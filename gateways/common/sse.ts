@@ -24,7 +24,7 @@ export class EventStream implements Outlet {
 
   /** Nothing is sent before `start`, so a refusal until then can still be an HTTP error. */
   constructor(relay: Relay, door: string, context: Context<HttpEnv>) {
-    this.peer = relay.connect({ door, address: context.var.address }, this);
+    this.peer = relay.connect({ door, address: context.env.address }, this);
     this.#response = context.env.outgoing.on('drain', this.#waiters.wake).on('close', () => this.#closed());
     this.closed = new Promise((resolve) => this.#response.on('close', resolve));
   }

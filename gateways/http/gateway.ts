@@ -2,11 +2,13 @@ import { type Context, Hono } from 'hono';
 import { parseFilters } from '../../src/event/filter-json.js';
 import { isObject, type JsonObject, parseJson } from '../../src/event/json.js';
 import { parseEvent, parseProtocol } from '../../src/event/parse.js';
+import type { EventRecord } from '../../src/event/record.js';
+import { readUsualEvent } from '../../src/event/usual-json.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { readBody } from '../common/body.js';
-import type { Gateway, HttpEnv } from '../common/gateway.js';
+import type { Gateway, HttpEnv, Shortcut } from '../common/gateway.js';
 import { withRequestPeer } from '../common/peers.js';
 import { refuse } from '../common/refusal.js';
 import { sendChunks, sendJson } from '../common/respond.js';
@@ -19,6 +21,27 @@ import { SharedRegistry } from './shared-registry.js';
 
 const DOOR = 'http';
 
+function parseObject(bytes: Uint8Array): JsonObject {
+  const body = parseJson(bytes);
+  if (!isObject(body)) throw invalidMessage('the body must be a JSON object');
+  return body;
+}
+
+async function publish(event: EventRecord, peer: Peer): Promise<JsonObject> {
+  return { accepted: true, event_id: event.id, status: await peer.published(event) };
+}
+
+function eventIn(body: JsonObject): EventRecord {
+  return parseEvent(parseProtocol(body.protocol), 'event' in body ? body.event : body);
+}
+
+const NOT_ACCEPTED = { accepted: false };
+const PUBLISH: Shortcut = {
+  door: DOOR,
+  answer: (body, peer) => publish(readUsualEvent(body) ?? eventIn(parseObject(body)), peer),
+  refusalFields: () => NOT_ACCEPTED,
+};
+
 export function httpGateway(relay: Relay, version: string, publicUrls: readonly string[]): Gateway {
   const registry: Subscriptions = relay.store.shared ? new SharedRegistry(relay) : new Registry(relay);
   const routes = new Hono<HttpEnv>();
@@ -26,16 +49,13 @@ export function httpGateway(relay: Relay, version: string, publicUrls: readonly 
   const withBody = (context: Context<HttpEnv>, work: (body: JsonObject, peer: Peer) => Promise<Response>) =>
     withRequestPeer(relay, DOOR, context, async (peer) => {
       signIn(relay, peer, 'aether', context.env.incoming, publicUrls);
-      const body = parseJson(await readBody(context.env.incoming, relay.limits.maxMessageBytes));
-      if (!isObject(body)) throw invalidMessage('the body must be a JSON object');
-      return work(body, peer);
+      return work(parseObject(await readBody(context.env.incoming, relay.limits.maxMessageBytes)), peer);
     });
 
   routes.post('/v1/events', (context) =>
-    withBody(context, async (body, peer) => {
-      const event = parseEvent(parseProtocol(body.protocol), 'event' in body ? body.event : body);
-      return sendJson(context, { accepted: true, event_id: event.id, status: await peer.published(event) });
-    }).catch((error: unknown) => refuse(context, relay.refusalFor(error), { accepted: false })),
+    withBody(context, async (body, peer) => sendJson(context, await publish(eventIn(body), peer))).catch(
+      (error: unknown) => refuse(context, relay.refusalFor(error), NOT_ACCEPTED),
+    ),
   );
 
   routes.post('/v1/query', (context) =>
@@ -49,7 +69,7 @@ export function httpGateway(relay: Relay, version: string, publicUrls: readonly 
     withBody(context, async (body, peer) => {
       peer.admitRequest();
       return context.json({
-        subscription_id: await registry.create(body.subscription_id, body.filters, context.var.address),
+        subscription_id: await registry.create(body.subscription_id, body.filters, context.env.address),
       });
     }),
   );
@@ -68,5 +88,10 @@ export function httpGateway(relay: Relay, version: string, publicUrls: readonly 
   });
 
   routes.get('/openapi.json', (context) => context.json(openApi(version)));
-  return { routes, handOver: () => registry.handOver?.(), close: () => registry.close() };
+  return {
+    routes,
+    shortcuts: { '/v1/events': PUBLISH },
+    handOver: () => registry.handOver?.(),
+    close: () => registry.close(),
+  };
 }

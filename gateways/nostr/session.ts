@@ -105,7 +105,8 @@ class Session {
   #receiveEvent(type: 'EVENT' | 'AUTH', json: unknown): void {
     const id = isObject(json) && typeof json.id === 'string' ? json.id : '';
     const answer = (result: PublishResult): void => {
-      if (typeof result === 'string') send(this.channel, 'OK', id, true, ACCEPTED[result]);
+      // An accepted event's id is hex, and needs no escaping.
+      if (typeof result === 'string') this.channel.write(encodeUtf8(`["OK","${id}",true,"${ACCEPTED[result]}"]`), true);
       else send(this.channel, 'OK', id, false, explain(result));
     };
     try {

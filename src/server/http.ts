@@ -1,13 +1,14 @@
 import { once } from 'node:events';
-import { createServer, IncomingMessage, type Server } from 'node:http';
+import { createServer, IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
-import { getRequestListener } from '@hono/node-server';
+import { getRequestListener, type HttpBindings } from '@hono/node-server';
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { WebSocketServer } from 'ws';
 import type { Gateway, HttpEnv } from '../../gateways/common/gateway.js';
 import { errorBody, refuse } from '../../gateways/common/refusal.js';
+import { CORS_HEADERS, isPlainPost, takeShortcut } from '../../gateways/common/shortcut.js';
 import type { Relay } from '../relay/relay.js';
 import { AddressTally } from '../transport/address.js';
 import type { Certificate } from '../transport/certificate.js';
@@ -21,6 +22,7 @@ const KEEP_ALIVE_MS = 65_000;
 const MAX_HEADER_BYTES = 80 * 1024;
 /** Sockets allowed past a cap on connections, so that a client which meets it is told so and not just dropped. */
 const SPARE_SOCKETS = 64;
+const MAX_SOUND_HOSTS = 16;
 const CLOSE_GRACE_MS = 2000;
 
 /** Some clients, such as Java's, offer `Upgrade: h2c` with ordinary requests, and Node would take each for a WebSocket. */
@@ -44,20 +46,47 @@ export interface HttpOptions {
   readonly isProxy: (address: string) => boolean;
 }
 
-function createApp(relay: Relay, gateways: readonly Gateway[], { isProxy }: HttpOptions): Hono<HttpEnv> {
+function createApp(relay: Relay, gateways: readonly Gateway[]): Hono<HttpEnv> {
   const app = new Hono<HttpEnv>();
   app.options('*', cors({ origin: '*', maxAge: 86_400 }));
-  app.use((context, next) => {
-    // Not by the middleware, which would make a Response object for every request, even one that needs none.
-    context.env.outgoing.setHeader('Access-Control-Allow-Origin', '*').setHeader('Access-Control-Expose-Headers', '*');
-    context.set('address', clientAddress(context.env.incoming, isProxy));
-    return next();
-  });
   app.get('/healthz', (context) => context.json({ status: 'ok' }));
   for (const { routes } of gateways) if (routes) app.route('/', routes);
   app.notFound((context) => context.json(errorBody('not_found', 'there is no such route'), 404));
   app.onError((error, context) => refuse(context, relay.refusalFor(error)));
   return app;
+}
+
+function createListener(relay: Relay, gateways: readonly Gateway[], { isProxy }: HttpOptions): RequestListener {
+  const app = createApp(relay, gateways);
+  const envOf = (incoming: IncomingMessage, outgoing: ServerResponse): HttpEnv['Bindings'] => ({
+    incoming,
+    outgoing,
+    address: clientAddress(incoming, isProxy),
+  });
+  const shortcuts = new Map(gateways.flatMap(({ shortcuts }) => Object.entries(shortcuts ?? {})));
+  /** A `Host` that the router has not yet passed is left for it to judge. */
+  const soundHosts = new Set<string | undefined>();
+  const route = getRequestListener(
+    (request, bindings) => {
+      const { incoming, outgoing } = bindings as HttpBindings;
+      if (shortcuts.has(incoming.url ?? '')) {
+        if (soundHosts.size === MAX_SOUND_HOSTS) soundHosts.clear();
+        soundHosts.add(incoming.headers.host);
+      }
+      // Not by a middleware, which would put every request through a chain of promises, and make a Response for it.
+      if (request.method !== 'OPTIONS')
+        for (const header of Object.entries(CORS_HEADERS)) outgoing.setHeader(...header);
+      return app.fetch(request, envOf(incoming, outgoing));
+    },
+    // Its own Response class would replace the host program's, and cannot say that a route has answered by itself.
+    { overrideGlobalObjects: false },
+  );
+  return (incoming, outgoing) => {
+    const shortcut = shortcuts.get(incoming.url ?? '');
+    if (shortcut && soundHosts.has(incoming.headers.host) && isPlainPost(incoming))
+      takeShortcut(relay, shortcut, envOf(incoming, outgoing)).catch(relay.report);
+    else void route(incoming, outgoing);
+  };
 }
 
 /** Serves every gateway's routes and WebSockets on one port. */
@@ -73,8 +102,7 @@ export async function listenHttp(options: HttpOptions, relay: Relay, gateways: r
     maxHeaderSize: MAX_HEADER_BYTES,
     noDelay: true,
   };
-  // Its own Response class would replace the host program's, and cannot say that a route has answered by itself.
-  const listener = getRequestListener(createApp(relay, gateways, options).fetch, { overrideGlobalObjects: false });
+  const listener = createListener(relay, gateways, options);
   const tls = certificate && {
     cert: certificate.certPem,
     key: certificate.keyPem,
