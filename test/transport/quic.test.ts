@@ -20,7 +20,7 @@ const isRetry = (datagram) => (datagram[0] & 0xb0) === 0xb0;
 function initialPacket() {
   const address = { host, port: 1 };
   const out = Buffer.alloc(1350);
-  const [length] = quiche.Connection.connect(null, randomBytes(20), address, address, createConfig(quiche, false)).send(
+  const [length] = quiche.Connection.connect(null, randomBytes(20), address, address, createConfig(quiche, 1350)).send(
     out,
   );
   return out.subarray(0, length);

@@ -5,7 +5,14 @@ import { whileOpening } from '../abort.js';
 import type { Channel } from '../channel.js';
 import { openUdp } from '../udp/open.js';
 import { type Config, loadQuiche, ONLY_PATH, type Quiche } from './binding.js';
-import { CONNECTION_ID_BYTES, createConfig, isLoopback, type Tuning } from './config.js';
+import {
+  CONNECTION_ID_BYTES,
+  createConfig,
+  DATAGRAM_BYTES,
+  isLoopback,
+  LOCAL_DATAGRAM_BYTES,
+  type Tuning,
+} from './config.js';
 import { QuicConnection } from './connection.js';
 import { Tickets } from './early-data.js';
 
@@ -14,8 +21,8 @@ const HANDSHAKE_TIMEOUT_MS = 10_000;
 const LOOKS_FOR_A_TICKET = 16;
 
 const tickets = new Tickets();
-/** By whether they offer the large datagrams of loopback. */
-const configs = new Map<boolean, Config>();
+/** By the size of datagram that they offer. */
+const configs = new Map<number, Config>();
 
 export interface QuicConnectOptions extends Tuning {
   readonly host: string;
@@ -52,9 +59,9 @@ async function connectTo(quiche: Quiche, address: string, options: QuicConnectOp
 
   const opening = new Promise<Channel>((resolve, reject) => {
     signal?.throwIfAborted();
-    const offersLocalDatagrams = isLoopback(address);
-    const config = configs.get(offersLocalDatagrams) ?? createConfig(quiche, offersLocalDatagrams);
-    configs.set(offersLocalDatagrams, config);
+    const datagramBytes = isLoopback(address) ? LOCAL_DATAGRAM_BYTES : DATAGRAM_BYTES;
+    const config = configs.get(datagramBytes) ?? createConfig(quiche, datagramBytes);
+    configs.set(datagramBytes, config);
     const [serverName, id] = [isIP(host) ? null : host, randomBytes(CONNECTION_ID_BYTES)];
     const quic = quiche.Connection.connect(serverName, id, ONLY_PATH.to, ONLY_PATH.from, config);
     const ticket = tickets.get(relay);
@@ -75,7 +82,7 @@ async function connectTo(quiche: Quiche, address: string, options: QuicConnectOp
       socket,
       handshakeTimeoutMs: HANDSHAKE_TIMEOUT_MS,
       hasFallback,
-      offersLocalDatagrams,
+      datagramBytes,
       duplicates,
       established() {
         established = true;

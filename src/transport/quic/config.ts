@@ -13,18 +13,12 @@ export const DATAGRAM_BYTES = 1350;
  * that sees a loopback address offers exactly this size, and it is used if both do: a proxy may hide a distant peer.
  */
 export const LOCAL_DATAGRAM_BYTES: number = process.platform === 'linux' ? 16_001 : 8001;
-/**
- * The size that quiche is told of, while the buffers that it is given set the real one. Its BBR cuts the window at
- * each loss to what is in flight, perhaps nothing, and never restores it. Its floor of four datagrams is then a
- * useful 256 KB, and it is the pacer that keeps a connection to its path's rate.
- */
-const NOMINAL_DATAGRAM_BYTES = 65_527;
 export const IDLE_TIMEOUT_MS = 30_000;
 /** A lone packet's acknowledgement waits this long for an answer to share a datagram with (RFC 9000, section 13.2.1). */
 export const ACK_DELAY_MS = 5;
 export const MAX_STREAMS = 16;
-/** quiche widens a stream's window as far as a long, fast path needs. */
-const [STREAM_WINDOW_BYTES, MAX_STREAM_WINDOW_BYTES] = [1024 * 1024, 4 * 1024 * 1024];
+/** What a peer may send of a stream that is not being read: at first, and once it has been busy. */
+const [STREAM_WINDOW_BYTES, MAX_STREAM_WINDOW_BYTES] = [1024 * 1024, 2 * 1024 * 1024];
 /** Never reached, so that a paused stream cannot stall its neighbours. The streams' own windows bound the memory. */
 const CONNECTION_WINDOW_BYTES = 2 ** 52;
 
@@ -41,7 +35,7 @@ export function isLoopback(address: string): boolean {
 }
 
 /** A server's settings when given a certificate, else a client's. Neither checks the peer's: Noise authenticates. */
-export function createConfig(quiche: Quiche, offersLocalDatagrams: boolean, certificate?: Certificate): Config {
+export function createConfig(quiche: Quiche, datagramBytes: number, certificate?: Certificate): Config {
   const config = quiche.Config.withBoringSslCtx(
     false,
     false,
@@ -55,8 +49,8 @@ export function createConfig(quiche: Quiche, offersLocalDatagrams: boolean, cert
   config.setMaxIdleTimeout(IDLE_TIMEOUT_MS);
   // With room for a late timer. The peer waits this much longer before it takes a last packet for lost.
   config.setMaxAckDelay(2 * ACK_DELAY_MS);
-  config.setMaxRecvUdpPayloadSize(offersLocalDatagrams ? LOCAL_DATAGRAM_BYTES : NOMINAL_DATAGRAM_BYTES);
-  config.setMaxSendUdpPayloadSize(NOMINAL_DATAGRAM_BYTES);
+  config.setMaxRecvUdpPayloadSize(datagramBytes);
+  config.setMaxSendUdpPayloadSize(datagramBytes);
   config.setInitialMaxData(CONNECTION_WINDOW_BYTES);
   config.setInitialMaxStreamDataBidiLocal(STREAM_WINDOW_BYTES);
   config.setInitialMaxStreamDataBidiRemote(STREAM_WINDOW_BYTES);
@@ -64,6 +58,7 @@ export function createConfig(quiche: Quiche, offersLocalDatagrams: boolean, cert
   config.setInitialMaxStreamsBidi(certificate ? MAX_STREAMS : 0);
   config.setDisableActiveMigration(true);
   config.enableEarlyData();
+  // The default, CUBIC, takes every lost packet for congestion.
   config.setCcAlgorithmName('bbr');
   // The binding does not show the times that quiche's own pacing would give.
   config.enablePacing(false);

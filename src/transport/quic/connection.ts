@@ -157,6 +157,7 @@ export class QuicConnection {
     if (this.#established) {
       if (this.#received) this.#heard(now);
       this.#readStreams();
+      if (this.#receivedData && this.#unacknowledged > 1) this.#sender.widenWindows(this.peer);
       this.#pumpStreams();
     }
     if (this.#awaitsStream && now >= this.#streamDue) {

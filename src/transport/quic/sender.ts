@@ -1,6 +1,12 @@
 import type { Place, UdpSocket } from '../udp/socket.js';
 import type { Connection } from './binding.js';
-import { DATAGRAM_BYTES, LOCAL_DATAGRAM_BYTES, LONG_HEADER_BIT, SAFE_DATAGRAM_BYTES } from './config.js';
+import {
+  CONNECTION_ID_BYTES,
+  DATAGRAM_BYTES,
+  LOCAL_DATAGRAM_BYTES,
+  LONG_HEADER_BIT,
+  SAFE_DATAGRAM_BYTES,
+} from './config.js';
 import { DatagramSize } from './datagram-size.js';
 import { Duplicates } from './duplicates.js';
 import { Pacer } from './pacer.js';
@@ -9,6 +15,11 @@ import { Pacer } from './pacer.js';
 const OVERHEAD_BYTES = 50;
 /** Where datagrams are laid end to end. It is no larger than one UDP message may be. */
 const batch = Buffer.allocUnsafeSlow(48 * DATAGRAM_BYTES);
+/** A packet's header and tag, and less than a MAX_STREAM_DATA frame. */
+const cramped = Buffer.allocUnsafeSlow(1 + CONNECTION_ID_BYTES + 2 + 16 + 4);
+const WINDOW_DOUBLINGS = 5;
+/** Asking quiche about the path costs as much as a packet does. */
+const MIN_SAMPLE_MS = 5;
 const slotsBySize = new Map<number, Buffer[]>();
 
 function slotsOf(size: number): Buffer[] {
@@ -21,7 +32,8 @@ function slotsOf(size: number): Buffer[] {
 }
 
 export interface SenderOptions {
-  readonly offersLocalDatagrams: boolean;
+  /** As this end offers them. */
+  readonly datagramBytes: number;
   readonly duplicates: boolean;
 }
 
@@ -58,7 +70,7 @@ export class Sender {
 
   establish(peerMaxDatagramBytes: number): void {
     this.#proven = true;
-    const local = this.options.offersLocalDatagrams && peerMaxDatagramBytes === LOCAL_DATAGRAM_BYTES;
+    const local = [this.options.datagramBytes, peerMaxDatagramBytes].every((bytes) => bytes === LOCAL_DATAGRAM_BYTES);
     this.#size.prefer(local ? LOCAL_DATAGRAM_BYTES : Math.min(DATAGRAM_BYTES, peerMaxDatagramBytes));
   }
 
@@ -70,7 +82,7 @@ export class Sender {
     this.#pacer.observe(now, path);
     this.#size.observe(now, path.lostBytes);
     this.duplicates.countLost(path.lost, now);
-    this.#sampleDue = now + this.#pacer.sampleMs;
+    this.#sampleDue = now + Math.max(path.rtt / 8, MIN_SAMPLE_MS);
   }
 
   /** What goes next is a second try, and keeps to the safe size in case that was the trouble. */
@@ -78,10 +90,21 @@ export class Sender {
     this.#probing = true;
   }
 
+  /**
+   * Called after reading a burst. quiche renews a stream's first window with one of 32 KB, and doubles that only
+   * while no loss holds the stream up. But it also doubles it for each packet in which the renewal finds no room.
+   */
+  widenWindows(to: Place): void {
+    for (let doubling = 0; doubling < WINDOW_DOUBLINGS; doubling++) {
+      const length = this.quic.send(cramped)?.[0];
+      if (length) this.socket.send(cramped.subarray(0, length), length, to);
+    }
+  }
+
   /** Returns how many of the bytes quiche took. */
   offer(streamId: number, bytes: Uint8Array, urgent: boolean): number {
     const payload = this.#size.bytes - OVERHEAD_BYTES;
-    const allowed = Math.ceil(this.#pacer.allowance(performance.now()) / this.#size.bytes) * payload;
+    const allowed = Math.ceil(this.#pacer.allowance() / this.#size.bytes) * payload;
     const part = bytes.length > allowed ? bytes.subarray(0, Math.max(allowed, 0)) : bytes;
     const taken = part.length > 0 ? (this.quic.streamSend(streamId, part, false) ?? 0) : 0;
     // Where quiche takes less, it is an acknowledgement that must be waited for.

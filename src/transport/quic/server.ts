@@ -13,6 +13,7 @@ import {
   createConfig,
   DATAGRAM_BYTES,
   isLoopback,
+  LOCAL_DATAGRAM_BYTES,
   LONG_HEADER_BIT,
   type Tuning,
 } from './config.js';
@@ -55,7 +56,8 @@ export interface QuicListener extends Listener {
 }
 
 type OnStream = (stream: QuicStream, connection: ConnectionAddress) => void;
-type Configs = Readonly<Record<'local' | 'distant', Config>>;
+/** By the size of datagram that they offer. */
+type Configs = ReadonlyMap<number, Config>;
 
 /** Each bidirectional stream that a client opens becomes one channel. */
 export async function listenQuic(options: QuicListenOptions, onStream: OnStream): Promise<QuicListener> {
@@ -63,12 +65,14 @@ export async function listenQuic(options: QuicListenOptions, onStream: OnStream)
   const { certificate, resetSecret = randomBytes(32), offload = true } = options;
   let configs: Configs;
   try {
-    configs = { distant: createConfig(quiche, false, certificate), local: createConfig(quiche, true, certificate) };
+    configs = new Map(
+      [DATAGRAM_BYTES, LOCAL_DATAGRAM_BYTES].map((size) => [size, createConfig(quiche, size, certificate)]),
+    );
   } catch (cause) {
     throw new Error(`the TLS certificate or its key cannot be used: ${messageOf(cause)}`, { cause });
   }
   const ticketKey = new Uint8Array(hkdfSync('sha256', resetSecret, '', 'session tickets', TICKET_KEY_BYTES));
-  for (const config of Object.values(configs)) config.setTicketKey(ticketKey);
+  for (const config of configs.values()) config.setTicketKey(ticketKey);
   const place = { host: (await lookup(options.host)).address, port: options.port };
   const socket = await openUdp({ role: 'server', place }, offload);
   return new QuicServer(quiche, configs, socket, new StatelessResets(resetSecret), options, onStream);
@@ -171,14 +175,14 @@ class QuicServer implements QuicListener {
     // The client uses the id that it chose until our first packet reaches it.
     const routes = [routeOf(id), routeOf(chosenId)];
     const { handshakeTimeoutMs, smallDatagrams, duplicates = true } = this.options;
-    const offersLocalDatagrams = isLoopback(from.host) && !smallDatagrams;
-    const config = offersLocalDatagrams ? this.configs.local : this.configs.distant;
+    const datagramBytes = isLoopback(from.host) && !smallDatagrams ? LOCAL_DATAGRAM_BYTES : DATAGRAM_BYTES;
+    const config = this.configs.get(datagramBytes) as Config;
     config.setStatelessResetToken(this.resets.tokenFor(id));
     const quic = this.quiche.Connection.accept(id, originalId, ONLY_PATH.to, ONLY_PATH.from, config);
     const connection: QuicConnection = new QuicConnection(quic, from, {
       socket: this.socket,
       handshakeTimeoutMs,
-      offersLocalDatagrams,
+      datagramBytes,
       duplicates,
       established: () => {
         if (!this.#unproven.has(connection)) return;
