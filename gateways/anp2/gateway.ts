@@ -1,5 +1,7 @@
 import { Hono } from 'hono';
 import { parseJson } from '../../src/event/json.js';
+import { parseEvent } from '../../src/event/parse.js';
+import { readUsualEvent } from '../../src/event/usual-json.js';
 import type { Gateway, HttpEnv, Shortcut } from '../common/gateway.js';
 import type { Anp2 } from './anp2.js';
 import { publish, spelledError } from './publish.js';
@@ -13,7 +15,7 @@ export function anp2Gateway(anp2: Anp2): Gateway {
     serveSubscribe(anp2, channel, request);
   const publishing: Shortcut = {
     door: DOOR,
-    answer: (body, peer) => publish(anp2, parseJson(body), peer),
+    answer: (body, peer) => publish(anp2, readUsualEvent('anp2', body) ?? parseEvent('anp2', parseJson(body)), peer),
     refusalFields: spelledError,
   };
   return {

@@ -1,14 +1,13 @@
 import type { RelayError } from '../../src/event/errors.js';
 import type { JsonObject } from '../../src/event/json.js';
-import { parseEvent } from '../../src/event/parse.js';
+import type { EventRecord } from '../../src/event/record.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Anp2 } from './anp2.js';
 
 const NEWCOMER_NEIGHBORS = 10;
 
 /** The answer to `POST /events`. */
-export async function publish(anp2: Anp2, body: unknown, peer: Peer): Promise<JsonObject> {
-  const event = parseEvent('anp2', body);
+export async function publish(anp2: Anp2, event: EventRecord, peer: Peer): Promise<JsonObject> {
   const status = await peer.published(event);
   const answer = { id: event.id, accepted: true, status };
   if (status !== 'stored' || !anp2.pushes.completesNewcomer(event)) return answer;

@@ -1,5 +1,6 @@
 import { type Context, Hono } from 'hono';
 import { type JsonObject, parseJson } from '../../src/event/json.js';
+import { parseEvent } from '../../src/event/parse.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { Peer } from '../../src/relay/peer.js';
 import { readBody } from '../common/body.js';
@@ -80,7 +81,8 @@ export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
       }),
     );
   };
-  for (const path of ['/events', '/events/cbor']) post(path, (body, peer) => publish(anp2, body, peer));
+  for (const path of ['/events', '/events/cbor'])
+    post(path, (body, peer) => publish(anp2, parseEvent('anp2', body), peer));
   post('/gossip', (body, peer) => takeGossip(anp2, peer, body));
 
   for (const [path, route] of Object.entries(EVENT_ROUTES)) get(path, route);

@@ -38,7 +38,7 @@ function eventIn(body: JsonObject): EventRecord {
 const NOT_ACCEPTED = { accepted: false };
 const PUBLISH: Shortcut = {
   door: DOOR,
-  answer: (body, peer) => publish(readUsualEvent(body) ?? eventIn(parseObject(body)), peer),
+  answer: (body, peer) => publish(readUsualEvent('aether', body) ?? eventIn(parseObject(body)), peer),
   refusalFields: () => NOT_ACCEPTED,
 };
 

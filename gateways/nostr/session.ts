@@ -13,6 +13,7 @@ import type { Channel } from '../../src/transport/channel.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { serveSocket } from '../common/socket-peer.js';
 import { checkAuth } from './auth.js';
+import { readUsualEventMessage } from './event-message.js';
 import { parseNostrFilter } from './filter.js';
 import { type ItemBudget, Reconciliations } from './reconciliations.js';
 
@@ -90,6 +91,18 @@ class Session {
   }
 
   receive(bytes: Uint8Array): void {
+    const event = readUsualEventMessage(bytes);
+    if (event) this.peer.publish(event, (result) => this.#answer(event.id, result));
+    else this.#parse(bytes);
+  }
+
+  #answer(id: string, result: PublishResult): void {
+    if (typeof result !== 'string') send(this.channel, 'OK', id, false, explain(result));
+    // An accepted event's id is hex, and needs no escaping.
+    else this.channel.write(encodeUtf8(`["OK","${id}",true,"${ACCEPTED[result]}"]`), true);
+  }
+
+  #parse(bytes: Uint8Array): void {
     const message = parseJson(bytes);
     if (!Array.isArray(message) || typeof message[0] !== 'string') {
       throw invalidMessage('a message is a JSON list that starts with its type');
@@ -104,11 +117,7 @@ class Session {
 
   #receiveEvent(type: 'EVENT' | 'AUTH', json: unknown): void {
     const id = isObject(json) && typeof json.id === 'string' ? json.id : '';
-    const answer = (result: PublishResult): void => {
-      // An accepted event's id is hex, and needs no escaping.
-      if (typeof result === 'string') this.channel.write(encodeUtf8(`["OK","${id}",true,"${ACCEPTED[result]}"]`), true);
-      else send(this.channel, 'OK', id, false, explain(result));
-    };
+    const answer = (result: PublishResult): void => this.#answer(id, result);
     try {
       const event = parseEvent('nostr', json);
       if (type === 'EVENT') {

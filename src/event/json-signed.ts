@@ -17,6 +17,7 @@ const scratch = new ByteWriter();
  * safe integers, JSON.stringify writes exactly what RFC 8785 asks for.
  */
 export function jsonSigned(authorField: 'pubkey' | 'agent_id', hashedPrefix: string): Encoding {
+  const beforeKey = `[${hashedPrefix}"`;
   const afterId = `","${authorField}":"`;
   return {
     pack({ createdAt, tags, content }, out) {
@@ -36,7 +37,9 @@ export function jsonSigned(authorField: 'pubkey' | 'agent_id', hashedPrefix: str
 
     computeId(event: EventRecord): Uint8Array {
       const { bytes, contentAt } = event;
-      scratch.reset().text(`[${hashedPrefix}"${event.pubkey}",${nsToSeconds(event.createdAt)},${event.kind},`);
+      scratch.reset().text(beforeKey);
+      scratch.hex(bytes, PUBKEY_AT, SIG_AT);
+      scratch.text(`",${nsToSeconds(event.createdAt)},${event.kind},`);
       scratch.copy(bytes, HEADER_BYTES, contentAt);
       scratch.text(',');
       scratch.copy(bytes, contentAt, bytes.length);

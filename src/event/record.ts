@@ -70,12 +70,16 @@ export class EventRecord {
     this.createdAt = readUint64(bytes, CREATED_AT_AT);
   }
 
-  /** Checks the fields' shape, but neither the id nor the signature. */
-  static from(protocol: Protocol, fields: EventFields): EventRecord {
+  /** Checks the fields' shape, but neither the id nor the signature. `pack` must write what the protocol's own would. */
+  static from(
+    protocol: Protocol,
+    fields: EventFields,
+    pack: ProtocolRules['pack'] = rulesOf(protocol).pack,
+  ): EventRecord {
     const rules = rulesOf(protocol);
     checkHeader(protocol, fields);
     scratch.reset().skip(HEADER_BYTES);
-    const tagsLength = rules.pack(fields, scratch);
+    const tagsLength = pack(fields, scratch);
     const bytes = scratch.take();
     bytes[0] = PROTOCOLS.indexOf(protocol);
     bytes.set(fields.id, ID_AT);

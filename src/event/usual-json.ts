@@ -1,10 +1,12 @@
-// Aether's JSON as most clients spell it, read straight from its bytes. That makes no strings, and no objects to drop.
+// An event's JSON as most clients spell it, read straight from its bytes, without the strings that a parser would make.
 import { compareAt, readHexBytes, writeUint } from './bytes.js';
 import { RelayError } from './errors.js';
 import { parseJson } from './json.js';
 import { recordOf } from './parse.js';
-import { encodeUtf8 } from './platform.js';
-import type { EventRecord } from './record.js';
+import { decodeUtf8, encodeUtf8 } from './platform.js';
+import { EventRecord } from './record.js';
+import type { Protocol, ProtocolRules } from './rules.js';
+import { NS_PER_SECOND } from './time.js';
 import { ByteWriter } from './writer.js';
 
 const [SPACE, QUOTE, COMMA, COLON, BACKSLASH, ZERO] = [0x20, 0x22, 0x2c, 0x3a, 0x5c, 0x30];
@@ -18,20 +20,34 @@ const PLAIN = Uint8Array.from({ length: 256 }, (_, code) =>
   Number(code >= SPACE && code < 0x80 && code !== QUOTE && code !== BACKSLASH),
 );
 
-const NAMES = ['event_id', 'pubkey', 'kind', 'created_at', 'tags', 'content', 'sig'] as const;
-const QUOTED_NAMES = NAMES.map((name) => encodeUtf8(`"${name}"`));
-const EVERY_NAME = 2 ** NAMES.length - 1;
+const FIELDS = ['id', 'pubkey', 'kind', 'created_at', 'tags', 'content', 'sig'] as const;
+const EVERY_FIELD = 2 ** FIELDS.length - 1;
+
+function quotedNames(id: string, pubkey: string): Uint8Array[] {
+  return [id, pubkey, ...FIELDS.slice(2)].map((name) => encodeUtf8(`"${name}"`));
+}
+
+const NAMES: Record<Protocol, Uint8Array[]> = {
+  aether: quotedNames('event_id', 'pubkey'),
+  nostr: quotedNames('id', 'pubkey'),
+  anp2: quotedNames('id', 'agent_id'),
+};
 
 const [id, pubkey, sig] = [new Uint8Array(32), new Uint8Array(32), new Uint8Array(64)];
 const packedTags = new ByteWriter();
 
 /**
- * What `parseEvent` makes of the Aether event that fills `bytes` from `start` to `end`. Undefined if it would refuse
+ * What `parseEvent` makes of the event that fills `bytes` from `start` to `end`. Undefined if it would refuse
  * the event, and for any unusual spelling: then the caller asks that, which also words the refusal.
  */
-export function readUsualEvent(bytes: Uint8Array, start = 0, end: number = bytes.length): EventRecord | undefined {
+export function readUsualEvent(
+  protocol: Protocol,
+  bytes: Uint8Array,
+  start = 0,
+  end: number = bytes.length,
+): EventRecord | undefined {
   try {
-    return end - start <= MAX_BYTES ? new Reader(bytes, start).event(end) : undefined;
+    return end - start <= MAX_BYTES ? new Reader(bytes, start).event(protocol, end) : undefined;
   } catch (error) {
     if (error instanceof RelayError) return undefined;
     throw error;
@@ -40,33 +56,44 @@ export function readUsualEvent(bytes: Uint8Array, start = 0, end: number = bytes
 
 /** A method that finds something unusual returns false or undefined, and may leave `at` anywhere. */
 class Reader {
+  #spaced = false;
+
   constructor(
     private readonly bytes: Uint8Array,
     private at: number,
   ) {}
 
-  event(end: number): EventRecord | undefined {
+  event(protocol: Protocol, end: number): EventRecord | undefined {
+    const { bytes } = this;
+    const names = NAMES[protocol];
     let kind: bigint | undefined;
-    let createdAt: bigint | undefined;
+    let time: bigint | undefined;
+    let tagsText: Uint8Array | undefined;
     let content: string | Uint8Array | undefined;
     let seen = 0;
     if (!this.#mark(OPEN_OBJECT)) return undefined;
     do {
       let index = 0;
-      while (index < NAMES.length && !this.#skip(QUOTED_NAMES[index] as Uint8Array)) index++;
-      const name = NAMES[index];
-      if (!name || seen & (1 << index) || !this.#mark(COLON)) return undefined;
+      while (index < names.length && (seen & (1 << index) || !this.#skip(names[index] as Uint8Array))) index++;
+      const field = FIELDS[index];
+      if (!field || !this.#mark(COLON)) return undefined;
       seen |= 1 << index;
-      if (name === 'kind') kind = this.#integer();
-      else if (name === 'created_at') createdAt = this.#integer();
-      else if (name === 'content') content = this.#content();
-      else if (name === 'tags' ? !this.#tags() : !this.#hex(name === 'sig' ? sig : name === 'pubkey' ? pubkey : id))
-        return undefined;
+      const start = this.at;
+      if (field === 'kind') kind = this.#integer();
+      else if (field === 'created_at') time = this.#integer();
+      else if (field === 'content') content = this.#content();
+      else if (field === 'tags') tagsText = this.#tags() ? bytes.subarray(start, this.at) : undefined;
+      else if (!this.#hex(field === 'sig' ? sig : field === 'pubkey' ? pubkey : id)) return undefined;
     } while (this.#mark(COMMA));
-    if (!this.#mark(CLOSE_OBJECT) || this.at !== end || seen !== EVERY_NAME) return undefined;
-    if (kind === undefined || createdAt === undefined || content === undefined) return undefined;
-    const tags = packedTags.written;
-    return recordOf('aether', { id, pubkey, sig, kind: Number(kind), createdAt, tags, content });
+    if (!this.#mark(CLOSE_OBJECT) || this.at !== end || seen !== EVERY_FIELD) return undefined;
+    if (kind === undefined || time === undefined || !tagsText || content === undefined) return undefined;
+
+    const isAether = protocol === 'aether';
+    const tags = isAether ? packedTags.written : JSON.parse(decodeUtf8(tagsText));
+    const createdAt = isAether ? time : time * NS_PER_SECOND;
+    const fields = { id, pubkey, sig, kind: Number(kind), createdAt, tags, content };
+    if (isAether || this.#spaced || typeof content === 'string') return recordOf(protocol, fields);
+    return EventRecord.from(protocol, fields, asSent(tagsText, content));
   }
 
   #skip(text: Uint8Array): boolean {
@@ -78,7 +105,9 @@ class Reader {
   /** Python puts a space after commas and colons. */
   #mark(mark: number): boolean {
     if (this.bytes[this.at] !== mark) return false;
-    if (this.bytes[++this.at] === SPACE) this.at++;
+    if (this.bytes[++this.at] !== SPACE) return true;
+    this.at++;
+    this.#spaced = true;
     return true;
   }
 
@@ -121,7 +150,7 @@ class Reader {
     return end === plainEnd ? bytes.subarray(start + 1, end) : (parseJson(bytes.subarray(start, end + 1)) as string);
   }
 
-  /** Only packs them: the record checks them. */
+  /** Packs them as Aether does, and leaves its limits to the record. */
   #tags(): boolean {
     const countAt = packedTags.reset().skip(2);
     let count = 0;
@@ -153,6 +182,17 @@ class Reader {
     this.at = end + 1;
     return true;
   }
+}
+
+/** Nostr and ANP2 records hold JSON text, and compact text in plain ASCII is already what they hash. */
+function asSent(tagsText: Uint8Array, content: Uint8Array): ProtocolRules['pack'] {
+  return (_fields, out) => {
+    out.put(tagsText);
+    out.byte(QUOTE);
+    out.put(content);
+    out.byte(QUOTE);
+    return tagsText.length;
+  };
 }
 
 function decimal(digits: Uint8Array, start: number, end: number): number {

@@ -3,6 +3,7 @@ import { allocate, writeHex, writeUtf8 } from './platform.js';
 const USUAL_BYTES = 256 * 1024;
 /** Up to this length a loop is quicker than a call into the runtime. */
 const SHORT = 32;
+const HEX_DIGITS = '0123456789abcdef';
 
 /**
  * Room in which bytes are put together. Making a buffer costs more than filling it, so a writer is kept and used
@@ -74,7 +75,16 @@ export class ByteWriter {
 
   hex(source: Uint8Array, start = 0, end: number = source.length): void {
     const at = this.skip(2 * (end - start));
-    writeHex(source, start, end, this.bytes, at);
+    const { bytes } = this;
+    if (end - start > 2 * SHORT) {
+      writeHex(source, start, end, bytes, at);
+      return;
+    }
+    for (let i = 0; i < end - start; i++) {
+      const byte = source[start + i] as number;
+      bytes[at + 2 * i] = HEX_DIGITS.charCodeAt(byte >> 4);
+      bytes[at + 2 * i + 1] = HEX_DIGITS.charCodeAt(byte & 15);
+    }
   }
 }
 

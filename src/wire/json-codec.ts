@@ -69,7 +69,7 @@ const PUBLISH_OPENINGS = usualOpenings('{"type":"publish","event":');
 export function readUsualPublish(json: Uint8Array): Request | undefined {
   const start = openingLength(json, PUBLISH_OPENINGS);
   const end = json.length - 1;
-  const event = start > 0 && json[end] === END_OF_OBJECT && readUsualEvent(json, start, end);
+  const event = start > 0 && json[end] === END_OF_OBJECT && readUsualEvent('aether', json, start, end);
   return event ? { type: 'publish', event } : undefined;
 }
 

@@ -1,0 +1,13 @@
+import type { EventRecord } from '../../src/event/record.js';
+import { readUsualEvent } from '../../src/event/usual-json.js';
+import { openingLength, usualOpenings } from '../../src/wire/openings.js';
+
+const OPENINGS = usualOpenings('["EVENT",{');
+const END_OF_LIST = 0x5d;
+
+/** The event of a client's sound EVENT message, in a usual spelling. */
+export function readUsualEventMessage(message: Uint8Array): EventRecord | undefined {
+  const start = openingLength(message, OPENINGS) - 1;
+  const end = message.length - 1;
+  return start > 0 && message[end] === END_OF_LIST ? readUsualEvent('nostr', message, start, end) : undefined;
+}
