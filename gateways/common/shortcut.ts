@@ -1,5 +1,6 @@
 // The plainest publishes go round the router, whose request, context and response cost more than reading the event.
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { setImmediate as endOfTurn } from 'node:timers/promises';
 import type { JsonObject } from '../../src/event/json.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { readBody } from './body.js';
@@ -22,12 +23,24 @@ export function isPlainPost({ method, headers }: IncomingMessage): boolean {
   );
 }
 
+let reading: Promise<void> | undefined;
+
+/** Resolves once this turn's sockets are read. Their events are then decoded in one run, with warm processor caches. */
+function afterReading(): Promise<void> {
+  reading ??= endOfTurn().then(() => {
+    reading = undefined;
+  });
+  return reading;
+}
+
 /** For a request that `isPlainPost`. */
 export async function takeShortcut(relay: Relay, shortcut: Shortcut, env: HttpEnv['Bindings']): Promise<void> {
   try {
-    const answer = await withRequestPeer(relay, shortcut.door, { env }, async (peer) =>
-      shortcut.answer(await readBody(env.incoming, relay.limits.maxMessageBytes), peer),
-    );
+    const answer = await withRequestPeer(relay, shortcut.door, { env }, async (peer) => {
+      const body = await readBody(env.incoming, relay.limits.maxMessageBytes);
+      await afterReading();
+      return shortcut.answer(body, peer);
+    });
     send(env.outgoing, 200, answer);
   } catch (error) {
     const refusal = relay.refusalFor(error);
