@@ -137,7 +137,7 @@ export class QuicConnection {
     },
     flush: () => {
       this.#flush();
-      this.#wake();
+      this.#armTimer(performance.now());
     },
   };
 

@@ -42,7 +42,7 @@ export class Pacer {
   /** Whether the connection uses no more than half of what it may in a round trip. */
   get hasRoom(): boolean {
     const allowed = Math.min(this.#window, (this.#rate ?? Infinity) * this.#roundMs);
-    return 2 * Math.max(this.#round.sent, this.#sentBefore) <= allowed;
+    return 2 * Math.max(this.#perRound(performance.now()), this.#sentBefore) <= allowed;
   }
 
   /** When there will be allowance for a datagram. */
@@ -76,6 +76,11 @@ export class Pacer {
     return Math.max(this.roundTripMs, MIN_ROUND_MS);
   }
 
+  /** What the present round has sent in a round trip's time. It may have lasted longer, as samples are irregular. */
+  #perRound(now: number): number {
+    return this.#round.sent * Math.min(this.#roundMs / (now - this.#round.since), 1);
+  }
+
   #refill(now: number, rate: number): void {
     const granted = (now - this.#refilledAt) * rate;
     this.#refilledAt = now;
@@ -84,12 +89,12 @@ export class Pacer {
   }
 
   #endRound(now: number, lostBytes: number): void {
-    const { sent, granted, lostBefore } = this.#round;
+    const { since, sent, granted, lostBefore } = this.#round;
     const lost = lostBytes - lostBefore;
     const overflowed = lost >= HEAVY_LOSS_BYTES && lost > HEAVY_LOSS_SHARE * Math.max(sent, this.#sentBefore);
     const wasLimit = this.#rate !== undefined && sent >= 0.8 * granted;
-    this.#sentBefore = sent;
-    this.#window *= overflowed ? 0.5 : 1 - this.#roundMs / MEMORY_MS;
+    this.#sentBefore = this.#perRound(now);
+    this.#window *= overflowed ? 0.5 : Math.exp((since - now) / MEMORY_MS);
     this.#round = { since: now, granted: 0, sent: 0, lostBefore: lostBytes };
     if (overflowed || wasLimit) this.#pacedUntil = now + MEMORY_MS;
     // A paced round that had little to send does not say that the path has become slower.

@@ -18,8 +18,8 @@ const batch = Buffer.allocUnsafeSlow(48 * DATAGRAM_BYTES);
 /** A packet's header and tag, and less than a MAX_STREAM_DATA frame. */
 const cramped = Buffer.allocUnsafeSlow(1 + CONNECTION_ID_BYTES + 2 + 16 + 4);
 const WINDOW_DOUBLINGS = 5;
-/** Asking quiche about the path costs as much as a packet does. */
-const MIN_SAMPLE_MS = 5;
+/** Asking quiche about the path costs as much as a packet does, so it is done this often, or sooner after a burst. */
+const [SAMPLE_MS, BUSY_SAMPLE_MS, BURST_BYTES] = [100, 5, 4 * DATAGRAM_BYTES];
 const slotsBySize = new Map<number, Buffer[]>();
 
 function slotsOf(size: number): Buffer[] {
@@ -44,7 +44,8 @@ export class Sender {
   readonly #size = new DatagramSize();
   /** From the end of the handshake, which proves the peer's address. */
   #proven = false;
-  #sampleDue = 0;
+  #sampledAt = -Infinity;
+  #sentSinceSample = 0;
   /** Since the last flush: what the pacer has already been paid, and whether any of it was urgent. */
   #offered = 0;
   #urgent = false;
@@ -76,13 +77,13 @@ export class Sender {
 
   /** Acknowledgements have come, so quiche may know more of the path. */
   observe(now: number): void {
-    if (now < this.#sampleDue) return;
+    if (now - this.#sampledAt < (this.#sentSinceSample < BURST_BYTES ? SAMPLE_MS : BUSY_SAMPLE_MS)) return;
+    [this.#sampledAt, this.#sentSinceSample] = [now, 0];
     const [path] = this.quic.pathStats();
     if (!path) return;
     this.#pacer.observe(now, path);
     this.#size.observe(now, path.lostBytes);
     this.duplicates.countLost(path.lost, now);
-    this.#sampleDue = now + Math.max(path.rtt / 8, MIN_SAMPLE_MS);
   }
 
   /** What goes next is a second try, and keeps to the safe size in case that was the trouble. */
@@ -132,6 +133,7 @@ export class Sender {
       }
     }
     this.#pacer.spend(total - this.#offered);
+    this.#sentSinceSample += total;
     this.#offered = 0;
     this.#urgent = this.#probing = false;
   }
