@@ -1,7 +1,7 @@
+import { dialer } from '../src/client/dial.js';
 import { compareAt } from '../src/event/bytes.js';
 import { toHex } from '../src/event/platform.js';
 import { ID_AT } from '../src/event/record-layout.js';
-import { connectQuic } from '../src/transport/quic/client.js';
 import { openLink } from '../src/wire/client-link.js';
 import { unwrap } from '../src/wire/envelope.js';
 import { Delivery, Event, EventBatch, MessageType } from '../src/wire/generated/aether.js';
@@ -15,7 +15,6 @@ const [delivery, event] = [new Delivery(), new Event()];
 
 /** Decrypts and checks each buffer, then reads only the ids: one process could not verify for a hundred readers. */
 export async function readingDoor({ quic, key }: RelayProcess): Promise<Door> {
-  const { hostname: host, port } = new URL(quic);
   let onId = (_id: Uint8Array): void => {};
   let onEnd = (_error?: Error): void => {};
   const handler = {
@@ -34,7 +33,7 @@ export async function readingDoor({ quic, key }: RelayProcess): Promise<Door> {
     },
     closed(): void {},
   };
-  const channel = await connectQuic({ host, port: Number(port) });
+  const channel = await dialer(quic)(AbortSignal.timeout(10_000));
   const link = await openLink(channel, { format: 'binary', noise: true, relayKey: key }, handler);
   let requests = 0;
   const request = (filters: Record<string, unknown>): Promise<string> =>

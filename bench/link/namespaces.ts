@@ -21,7 +21,8 @@ export interface Machine {
   readonly address: string;
   /** The words that run a command there, in the same process. */
   readonly launcher: readonly string[];
-  run(...words: string[]): void;
+  /** Returns what it printed. */
+  run(...words: string[]): string;
 }
 
 export type Link = Readonly<Record<'relay' | 'agents', Machine>>;
@@ -57,7 +58,8 @@ export function withLink<Result>(shape: LinkShape, work: (link: Link) => Promise
     const holder = start(['unshare', '--net', 'sh', '-c', 'echo; exec cat']);
     await once(holder.stdout as NodeJS.ReadableStream, 'data');
     const launcher = ['nsenter', '--net', '--target', String(holder.pid)];
-    const run = (...words: string[]): void => void execFileSync('nsenter', [...launcher.slice(1), ...words], { env });
+    const run = (...words: string[]): string =>
+      execFileSync('nsenter', [...launcher.slice(1), ...words], { env, encoding: 'utf8' });
     return { address: shape.ipv6 ? `fd00::${number}` : `10.0.0.${number}`, launcher, run, pid: String(holder.pid) };
   };
 
@@ -84,9 +86,11 @@ async function joinByWirefilter(
 ): Promise<void> {
   const attached = async (tap: string): Promise<void> => {
     run('ip', 'link', 'set', tap, 'up');
-    const state = (): string =>
-      execFileSync('nsenter', [...launcher.slice(1), 'ip', 'link', 'show', tap], { env }).toString();
-    for (let tries = 0; !state().includes('LOWER_UP') || !existsSync(join(socket, 'ctl')); tries++) {
+    for (
+      let tries = 0;
+      !run('ip', 'link', 'show', tap).includes('LOWER_UP') || !existsSync(join(socket, 'ctl'));
+      tries++
+    ) {
       if (tries === 500) throw new Error(`nothing took hold of the tap device ${tap}`);
       await sleep(20);
     }

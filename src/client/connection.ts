@@ -26,6 +26,8 @@ export interface ConnectOptions extends Patience {
   readonly identity?: Key | undefined;
   /** With a publish or subscription unanswered and nothing heard for this long, the connection counts as lost. */
   readonly silenceMs?: number;
+  /** `false` stops QUIC from sending small datagrams twice, as it does on a lossy path and on an urgent stream. */
+  readonly duplicates?: boolean | undefined;
   /** @internal How to reach the relay. The URL is then only its name. */
   readonly route?: Route | undefined;
 }
@@ -115,12 +117,16 @@ export class Connection {
   }
 
   static async open(url: string, route: Route, options: ConnectOptions): Promise<Connection> {
-    const { relayKey, format = 'binary', noise = true, timeoutMs = CONNECT_TIMEOUT_MS } = options;
+    const { relayKey, duplicates, format = 'binary', noise = true, timeoutMs = CONNECT_TIMEOUT_MS } = options;
     const giveUp = new AbortController();
     const { signal } = giveUp;
     const stopWaiting = whenImpatient({ signal: options.signal, timeoutMs }, (reason) => giveUp.abort(reason));
     try {
-      const connection = new Connection(url, await route.open({ format, noise, relayKey, signal }), options);
+      const connection = new Connection(
+        url,
+        await route.open({ format, noise, relayKey, duplicates, signal }),
+        options,
+      );
       if (options.identity) await connection.#signIn(options.identity, signal);
       return connection;
     } catch (error) {

@@ -6,10 +6,13 @@ import { connect, echo, host, pair, roundTrip, serve, until, watch, writeAll } f
 /** More than the system's socket buffers and QUIC's windows hold. */
 const large = randomBytes(16 * 1024 * 1024);
 
-describe.each(['quic', 'tcp', 'ws'])('a %s channel', (transport) => {
+const QUIC = ['quic', 'quic without offload', 'quic from a child process'];
+
+describe.each([...QUIC, 'tcp', 'ws'])('a %s channel', (transport) => {
   test('names its transport and its peer', async () => {
     const { client, server } = await pair(transport);
-    for (const channel of [client, server]) expect([channel.transport, channel.address]).toEqual([transport, host]);
+    for (const channel of [client, server])
+      expect([channel.transport, channel.address]).toEqual([transport.split(' ')[0], host]);
   });
 
   test('carries a large transfer both ways, in order', async () => {
@@ -95,7 +98,7 @@ describe.each(['quic', 'tcp', 'ws'])('a %s channel', (transport) => {
   });
 });
 
-describe.each(['quic', 'tcp'])('a %s listener', (transport) => {
+describe.each([...QUIC, 'tcp'])('a %s listener', (transport) => {
   test('reports the end after the data, and not while paused', async () => {
     const { client, server } = await pair(transport);
     const seen = watch(server, () => {});

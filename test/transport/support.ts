@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
@@ -5,6 +6,7 @@ import { vi } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { createCertificate } from '../../src/transport/certificate.js';
 import { connectQuic } from '../../src/transport/quic/client.js';
+import { QuicSupervisor } from '../../src/transport/quic/isolated/supervisor.js';
 import { listenQuic } from '../../src/transport/quic/server.js';
 import { connectTcp, listenTcp } from '../../src/transport/tcp.js';
 import { connectWebSocket, webSocketChannel } from '../../src/transport/websocket.js';
@@ -32,6 +34,19 @@ async function listenWebSocket(options, onChannel) {
 
 const transports = {
   quic: { listen: listenQuic, connect: connectQuic },
+  'quic without offload': {
+    listen: (options, onChannel) => listenQuic({ ...options, offload: false }, onChannel),
+    connect: (options) => connectQuic({ ...options, offload: false }),
+  },
+  'quic from a child process': {
+    listen: (options, onChannel) =>
+      QuicSupervisor.listen(
+        { ...options, resetSecret: randomBytes(32), smallDatagrams: true },
+        { maxMemoryBytes: 2 ** 30, lost() {}, replaced() {} },
+        onChannel,
+      ),
+    connect: connectQuic,
+  },
   tcp: { listen: listenTcp, connect: connectTcp },
   ws: {
     listen: listenWebSocket,
@@ -103,10 +118,14 @@ export async function pair(transport) {
   return { listener, client, server };
 }
 
-export async function udpSocket() {
+export async function udpSocket(port = 0) {
   const socket = createSocket({ type: 'udp4', recvBufferSize: 1024 * 1024 });
-  await once(socket.bind(0, host), 'listening');
-  cleanUp(() => socket.close());
+  await once(socket.bind(port, host), 'listening');
+  let open = true;
+  socket.once('close', () => {
+    open = false;
+  });
+  cleanUp(() => open && socket.close());
   return socket;
 }
 

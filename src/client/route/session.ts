@@ -9,10 +9,12 @@ import {
 } from '../../wire/client-link.js';
 import type { RelayMessage } from '../../wire/messages.js';
 
-export type Dial = (signal: AbortSignal) => Promise<Channel>;
+/** `duplicates` concerns QUIC alone. */
+export type Dial = (signal: AbortSignal, duplicates?: boolean) => Promise<Channel>;
 
 export interface SessionOptions extends LinkOptions {
   readonly signal: AbortSignal;
+  readonly duplicates?: boolean | undefined;
 }
 
 /** A link on which WELCOME has come. It can wait for a listener, since several may be opened and only one kept. */
@@ -38,7 +40,7 @@ export async function openSession(dial: Dial, options: SessionOptions): Promise<
   // Before its first request a relay says nothing but why it closes, so one message is all there is to keep.
   let farewell: RelayMessage | undefined;
   let end: { error: Error | undefined } | undefined;
-  const channel = await dial(options.signal);
+  const channel = await dial(options.signal, options.duplicates);
   const link = await openLink(channel, options, {
     message(message) {
       if (listener) listener.message(message);

@@ -1,5 +1,6 @@
 import { messageOf } from '../../event/errors.js';
 import { BaseChannel } from '../base-channel.js';
+import { SendQueue } from '../send-queue.js';
 import type { Connection } from './binding.js';
 import { helloLength } from './early-data.js';
 
@@ -23,12 +24,11 @@ export interface StreamHost {
 
 /** One bidirectional stream. */
 export class QuicStream extends BaseChannel {
-  buffered = 0;
   /** Called when some of the queue has left, where `drain` waits for all of it. */
   onProgress: (() => void) | undefined;
   /** What came as early data behind the HELLO. */
   #unproven: [bytes: Uint8Array, last: boolean] | undefined;
-  #queue: Uint8Array[] = [];
+  readonly #queue = new SendQueue();
   #end: 'none' | 'queued' | 'sent' = 'none';
 
   constructor(
@@ -38,6 +38,10 @@ export class QuicStream extends BaseChannel {
     private readonly host: StreamHost,
   ) {
     super('quic', address);
+  }
+
+  get buffered(): number {
+    return this.#queue.bytes;
   }
 
   /** What a paused stream leaves with quiche earns the peer no credit, which is what holds it back. */
@@ -71,7 +75,7 @@ export class QuicStream extends BaseChannel {
     try {
       // Throws once the peer has stopped the stream, and once quiche has forgotten it as complete.
       const capacity = this.connection.streamCapacity(this.id);
-      if (before > 0 && capacity > 0) this.#sendQueue();
+      if (before > 0 && capacity > 0) this.#queue.offer((part) => this.host.offer(this.id, part));
       if (this.#end === 'queued' && this.buffered === 0) {
         this.connection.streamSend(this.id, NOTHING, true);
         this.#end = 'sent';
@@ -107,9 +111,7 @@ export class QuicStream extends BaseChannel {
   }
 
   protected send(bytes: Uint8Array): void {
-    if (bytes.length === 0) return;
-    this.#queue.push(bytes);
-    this.buffered += bytes.length;
+    this.#queue.add(bytes);
     this.host.wake();
   }
 
@@ -134,8 +136,7 @@ export class QuicStream extends BaseChannel {
   }
 
   protected override finish(error?: Error): void {
-    this.#queue = [];
-    this.buffered = 0;
+    this.#queue.clear();
     super.finish(error);
   }
 
@@ -148,20 +149,6 @@ export class QuicStream extends BaseChannel {
       this.#fail(error);
       return undefined;
     }
-  }
-
-  #sendQueue(): void {
-    let sent = 0;
-    for (const bytes of this.#queue) {
-      const taken = this.host.offer(this.id, bytes);
-      this.buffered -= taken;
-      if (taken < bytes.length) {
-        this.#queue[sent] = bytes.subarray(taken);
-        break;
-      }
-      sent++;
-    }
-    this.#queue.splice(0, sent);
   }
 
   #fail(error: unknown): void {

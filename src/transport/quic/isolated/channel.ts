@@ -1,4 +1,5 @@
 import { BaseChannel } from '../../base-channel.js';
+import { SendQueue } from '../../send-queue.js';
 import type { ConnectionAddress } from '../server.js';
 import { CREDIT_BYTES, SIGNAL, type SignalWriter, WINDOW_BYTES } from './pipe.js';
 
@@ -14,8 +15,7 @@ export interface PipeEnd {
 
 /** A QUIC stream of the child process, as the relay sees it. */
 export class PipedChannel extends BaseChannel {
-  buffered = 0;
-  #queue: Uint8Array[] = [];
+  readonly #queue = new SendQueue();
   #credit = WINDOW_BYTES;
   #end: 'none' | 'queued' | 'sent' = 'none';
   /** What came while nobody was reading, and whether the end is behind it. */
@@ -31,6 +31,10 @@ export class PipedChannel extends BaseChannel {
     readonly connection: ConnectionAddress,
   ) {
     super('quic', connection.host);
+  }
+
+  get buffered(): number {
+    return this.#queue.bytes;
   }
 
   /** Throws where the child breaks the rules. */
@@ -54,17 +58,7 @@ export class PipedChannel extends BaseChannel {
 
   pump(): void {
     const hadQueue = this.buffered > 0;
-    let sent = 0;
-    for (const bytes of this.#queue) {
-      const taken = this.#pass(bytes);
-      this.buffered -= taken;
-      if (taken < bytes.length) {
-        this.#queue[sent] = bytes.subarray(taken);
-        break;
-      }
-      sent++;
-    }
-    this.#queue.splice(0, sent);
+    this.#queue.offer((part) => this.#pass(part));
     if (this.buffered > 0) return;
     if (this.#end === 'queued') {
       this.#end = 'sent';
@@ -74,9 +68,8 @@ export class PipedChannel extends BaseChannel {
   }
 
   protected send(bytes: Uint8Array): void {
-    if (bytes.length === 0) return;
-    if (this.#queue.push(bytes) === 1) process.nextTick(() => this.pump());
-    this.buffered += bytes.length;
+    if (this.buffered === 0) process.nextTick(() => this.pump());
+    this.#queue.add(bytes);
   }
 
   protected updateFlow(): void {
@@ -93,8 +86,8 @@ export class PipedChannel extends BaseChannel {
   }
 
   protected override finish(error?: Error): void {
-    this.#queue = [];
-    this.buffered = this.#held.length = 0;
+    this.#queue.clear();
+    this.#held.length = 0;
     super.finish(error);
   }
 

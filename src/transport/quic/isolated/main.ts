@@ -1,4 +1,5 @@
 // The QUIC process. It is given a certificate and one secret, and sees nothing of the relay but streams of bytes.
+import { closeSync, fstatSync, readdirSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { listenQuic, type QuicListener } from '../server.js';
 import { Forwarder } from './forwarder.js';
@@ -12,6 +13,17 @@ const READ_BYTES = 256 * 1024;
 const forwarders = new Map<number, Forwarder>();
 let lastId = 0;
 let listener: QuicListener | undefined;
+
+/** LevelDB opens its files so that every child inherits them. Nothing else has one open when this is called. */
+function closeInheritedFiles(): void {
+  for (const fd of process.platform === 'win32' ? [] : readdirSync('/dev/fd').map(Number)) {
+    try {
+      if (fd > PIPE_FD && fstatSync(fd).isFile()) closeSync(fd);
+    } catch {
+      // That was the listing's own.
+    }
+  }
+}
 
 async function start({ options, orphans }: Start): Promise<Started> {
   await dieWithParent();
@@ -39,6 +51,7 @@ async function stop(): Promise<void> {
   process.exit();
 }
 
+closeInheritedFiles();
 const read = signalReader(Infinity, (signal, id, payload) => {
   if (signal === SIGNAL.stop) void stop();
   else if (signal !== SIGNAL.start) forwarders.get(id)?.receive(signal, payload);

@@ -45,6 +45,8 @@ export const CREDIT_BYTES: number = WINDOW_BYTES / 4;
 
 const HEAD_BYTES = 5;
 const FLUSH_BYTES = 128 * 1024;
+/** Buffers are used again, since a stream of new ones keeps the collector busy. */
+const MAX_SPARES = 32;
 const NOTHING = new Uint8Array(0);
 
 /** `payload` lasts until this returns. */
@@ -63,6 +65,7 @@ export function signalReader(maxFrameBytes: number, onSignal: OnSignal): (chunk:
 /** What is said in one turn leaves in one write. */
 export class SignalWriter {
   #out = new ByteWriter();
+  readonly #spares: ByteWriter[] = [];
 
   constructor(private readonly socket: Socket) {}
 
@@ -80,12 +83,15 @@ export class SignalWriter {
   }
 
   readonly #flush = (): void => {
-    const { socket } = this;
-    if (this.#out.length === 0) return;
-    // A socket that is behind keeps what it is given: a copy of a little, and the buffer itself of a lot.
-    const copies = socket.writableLength > 0 && this.#out.length < FLUSH_BYTES;
-    if (socket.writable) socket.write(copies ? this.#out.take() : this.#out.written);
-    if (socket.writableLength > 0 && !copies) this.#out = new ByteWriter();
-    else this.#out.reset();
+    const [socket, out] = [this.socket, this.#out];
+    if (out.length === 0) return;
+    // The socket keeps what it is given until that has left: a copy of a little, and the buffer itself of a lot.
+    if (out.length < FLUSH_BYTES) {
+      socket.write(out.take());
+      out.reset();
+      return;
+    }
+    this.#out = this.#spares.pop() ?? new ByteWriter();
+    socket.write(out.written, () => this.#spares.length < MAX_SPARES && this.#spares.push(out.reset()));
   };
 }
