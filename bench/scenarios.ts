@@ -125,12 +125,11 @@ export const SCENARIOS: Scenarios = {
   'QUIC, latency': (run) =>
     withRelay(async (relay) => {
       const dial: Dial = () => sdkDoor(relay);
-      const idle = {
-        name: 'memory, idle',
+      const idle: Figure = {
+        name: 'memory, idle, with the QUIC process',
         value: residentMegabytes(relay.pid),
         unit: 'MB',
-        target: under(200, 'MB'),
-      } as const;
+      };
       const ephemeral = run.events('ephemeral', run.count / 3);
       const quiet = await deliveryTimes(dial, ephemeral.slice(0, ephemeral.length / 2));
       const stored = await deliveryTimes(dial, new Crowd('aether').sign(STORED_KIND, run.count / 10));
@@ -204,7 +203,9 @@ export const LOOPBACK: Scenarios = {
     const ingested = await local((relay) => quicIngest(relay, run.events('ephemeral'), 'binary'));
     const fanned = await local((relay) => quicFanOut(relay, run.events('stored', run.count / 5)));
     const times = await local((relay) => deliveryTimes(() => sdkDoor(relay), run.events('ephemeral', run.count / 6)));
+    const idle = await local(async ({ pid }) => residentMegabytes(pid));
     return [
+      { name: 'one machine, memory, idle', value: idle, unit: 'MB', target: under(200, 'MB') },
       rate('one machine, binary, ephemeral', ingested),
       rate('one machine, fan-out to 100', fanned),
       ...latencies('one machine, publish to delivery, ephemeral', times),

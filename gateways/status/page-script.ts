@@ -27,6 +27,7 @@ function showDoors({ name, description, quic_port, tcp_port, noise_key }: Status
   byId('name').textContent = name;
   byId('description').textContent = description;
   const doors = {
+    'Aether SDK and commands': here,
     'Aether on QUIC': quic_port && `quic://${location.hostname}:${quic_port}`,
     'Aether on TCP': tcp_port && `tcp://${location.hostname}:${tcp_port}`,
     'Aether on WebSocket': `${socketBase}v1/ws`,

@@ -9,6 +9,8 @@ import { isProtected, PEER_DOOR } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
 
 export interface Home {
+  /** Whether QUIC may send datagrams twice on the way to a peer. */
+  readonly duplicates?: boolean;
   readonly relay: Relay;
   readonly membrane: Pick<Membrane, 'egress'>;
   /** Whether ANP2's sovereign has revoked that relay. */

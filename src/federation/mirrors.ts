@@ -36,7 +36,9 @@ const ATTEMPTS: Record<'up' | 'down', Attempt> = {
 
   async up(border, { url, speaks, relay_key: relayKey }, bookmark, signal, connected) {
     if (speaks === 'anp2') return push(border, new GossipRemote(url, connected), bookmark, signal);
-    const remote = await (speaks === 'nostr' ? NostrRemote.open(border, signal) : connect(url, { relayKey, signal }));
+    const remote = await (speaks === 'nostr'
+      ? NostrRemote.open(border, signal)
+      : connect(url, { relayKey, duplicates: border.home.duplicates, signal }));
     connected();
     return push(border, remote, bookmark, signal).finally(() => remote.close());
   },

@@ -22,7 +22,7 @@ export async function pullNative(
 ): Promise<never> {
   const opening = AbortSignal.any([signal, AbortSignal.timeout(CONNECT_TIMEOUT_MS)]);
   const options = { format: 'binary', noise: true, relayKey: config.relay_key, signal: opening } as const;
-  const session = await routeTo(config.url).open(options);
+  const session = await routeTo(config.url).open({ ...options, duplicates: border.home.duplicates });
   const { channel, link } = session;
   let end = (_cause: unknown): void => {};
   const ended = new Promise<never>((_, reject) => {

@@ -135,7 +135,7 @@ async function start(
   }
   if (config.peers !== undefined) {
     const { startFederation } = await import('./start-federation.js');
-    cleanups.push(await startFederation(anp2, membrane, config.peers, log));
+    cleanups.push(await startFederation(anp2, membrane, config.peers, config.quicDuplicates === 'on', log));
   }
   cleanups.push(startSweeper(relay, parseRetention(config.retention)));
   if (builtIn) cleanups.push(await listenForControl(config, relay, builtIn, membrane));

@@ -9,11 +9,18 @@ import type { Membrane } from '../membrane/membrane.js';
 import { type Log, throttled } from './log.js';
 
 /** `path` is the file of peers. Returns how to stop, which must be done before the relay closes. */
-export function startFederation(anp2: Anp2, membrane: Membrane, path: string, log: Log): Promise<() => Promise<void>> {
+export function startFederation(
+  anp2: Anp2,
+  membrane: Membrane,
+  path: string,
+  duplicates: boolean,
+  log: Log,
+): Promise<() => Promise<void>> {
   const [{ relay, options }, peers, warn] = [anp2, readPeers(path), throttled(log, 'warn')];
   const home: Home = {
     relay,
     membrane,
+    duplicates,
     isRevoked: (url) => anp2.isRevoked(url),
     refused: (peer, side, cause) =>
       warn(

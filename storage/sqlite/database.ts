@@ -41,7 +41,8 @@ export function openForWriting(path: string, durability: Durability): Database.D
   db.pragma(`fullfsync = ${durability === 'fsync' ? 'ON' : 'OFF'}`);
   db.pragma('secure_delete = ON');
   db.pragma('cache_size = -32768');
-  db.pragma('wal_autocheckpoint = 8192');
+  // Every publisher waits while this many pages are copied into the database.
+  db.pragma('wal_autocheckpoint = 2048');
   // A killed relay may have left a commit that is written but not synced, and a repeat of it is acknowledged at once.
   db.pragma('wal_checkpoint(PASSIVE)');
   if (migrations.length > 0) {

@@ -157,7 +157,6 @@ export class QuicConnection {
     if (this.#established) {
       if (this.#received) this.#heard(now);
       this.#readStreams();
-      if (this.#receivedData && this.#unacknowledged > 1) this.#sender.widenWindows(this.peer);
       this.#pumpStreams();
     }
     if (this.#awaitsStream && now >= this.#streamDue) {
@@ -166,7 +165,7 @@ export class QuicConnection {
     this.#pingIfQuiet(now);
     if (this.#closed) return;
     if (this.#ackMayWait(now)) this.#ackDue = Math.min(this.#ackDue, now + ACK_DELAY_MS);
-    else if (this.#hasNews || this.#unacknowledged > 0) this.#flush();
+    else if (this.#hasNews || this.#receivedData || this.#unacknowledged > 0) this.#flush();
     if (this.quic.isDraining() || this.quic.isClosed()) this.#finish(this.#closeCause());
     else this.#armTimer(now);
   };
@@ -280,10 +279,12 @@ export class QuicConnection {
   }
 
   #flush(): void {
+    const readBurst = this.#established && this.#receivedData && this.#unacknowledged !== 1;
     this.#hasNews = this.#receivedData = false;
     this.#unacknowledged = 0;
     this.#ackDue = Infinity;
     try {
+      if (readBurst) this.#sender.widenWindows(this.peer);
       this.#sender.flush(this.peer);
     } catch (error) {
       this.#finish(new Error(`the QUIC connection failed: ${messageOf(error)}`));

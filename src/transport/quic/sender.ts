@@ -15,8 +15,8 @@ import { Pacer } from './pacer.js';
 const OVERHEAD_BYTES = 50;
 /** Where datagrams are laid end to end. It is no larger than one UDP message may be. */
 const batch = Buffer.allocUnsafeSlow(48 * DATAGRAM_BYTES);
-/** A packet's header and tag, and less than a MAX_STREAM_DATA frame. */
-const cramped = Buffer.allocUnsafeSlow(1 + CONNECTION_ID_BYTES + 2 + 16 + 4);
+/** A packet's header and tag, but for its number, and the least payload: too little for a MAX_STREAM_DATA frame. */
+const CRAMPED_BYTES = 1 + CONNECTION_ID_BYTES + 16 + 4;
 const WINDOW_DOUBLINGS = 5;
 /** Asking quiche about the path costs as much as a packet does, so it is done this often, or sooner after a burst. */
 const [SAMPLE_MS, BUSY_SAMPLE_MS, BURST_BYTES] = [100, 5, 4 * DATAGRAM_BYTES];
@@ -46,6 +46,7 @@ export class Sender {
   #proven = false;
   #sampledAt = -Infinity;
   #sentSinceSample = 0;
+  #packets = 0;
   /** Since the last flush: what the pacer has already been paid, and whether any of it was urgent. */
   #offered = 0;
   #urgent = false;
@@ -81,6 +82,7 @@ export class Sender {
     [this.#sampledAt, this.#sentSinceSample] = [now, 0];
     const [path] = this.quic.pathStats();
     if (!path) return;
+    this.#packets = path.sent;
     this.#pacer.observe(now, path);
     this.#size.observe(now, path.lostBytes);
     this.duplicates.countLost(path.lost, now);
@@ -96,6 +98,7 @@ export class Sender {
    * while no loss holds the stream up. But it also doubles it for each packet in which the renewal finds no room.
    */
   widenWindows(to: Place): void {
+    const cramped = batch.subarray(0, CRAMPED_BYTES + (this.#packets < 2 ** 16 ? 2 : 4));
     for (let doubling = 0; doubling < WINDOW_DOUBLINGS; doubling++) {
       const length = this.quic.send(cramped)?.[0];
       if (length) this.socket.send(cramped.subarray(0, length), length, to);

@@ -86,7 +86,7 @@ class QuicServer implements QuicListener {
   readonly port: number;
   readonly #routes = new Map<string, QuicConnection>();
   readonly #connections = new Set<QuicConnection>();
-  /** These count towards no address, so that forged packets cannot use up someone else's allowance. */
+  /** These count towards no address here, so that forged packets cannot use up someone else's allowance. */
   readonly #unproven = new Set<QuicConnection>();
   readonly #countByAddress = new AddressTally();
   readonly #tokens = new RetryTokens();

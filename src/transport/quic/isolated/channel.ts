@@ -5,6 +5,8 @@ import { CREDIT_BYTES, SIGNAL, type SignalWriter, WINDOW_BYTES } from './pipe.js
 
 /** The child stops reading a stream once the window is full, which one read may overshoot. */
 const MAX_UNCREDITED_BYTES = 2 * WINDOW_BYTES;
+/** Smaller pieces are joined while they are held, since each costs far more than its bytes. */
+const SMALL_PIECE_BYTES = 4096;
 
 /** The relay's end of the socket to its child. */
 export interface PipeEnd {
@@ -104,7 +106,10 @@ export class PipedChannel extends BaseChannel {
     this.#uncredited += bytes.length;
     if (bytes.length === 0 || this.#uncredited > MAX_UNCREDITED_BYTES) throw new Error('it sent data without credit');
     if (this.reading && this.#held.length === 0) this.#consume(bytes);
-    else this.#held.push(Buffer.from(bytes));
+    else {
+      const small = (this.#held.at(-1)?.length ?? Infinity) < SMALL_PIECE_BYTES;
+      this.#held.push(Buffer.concat([...(small ? this.#held.splice(-1) : []), bytes]));
+    }
   }
 
   #releaseHeld(): void {

@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { isIP, type Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
+import { isHex } from '../../../event/bytes.js';
 import { messageOf } from '../../../event/errors.js';
 import { settleChannels } from '../../base-channel.js';
 import type { Channel } from '../../channel.js';
@@ -49,7 +50,7 @@ export class QuicChild implements PipeEnd {
     private readonly onChannel: (channel: Channel) => void,
   ) {
     const env = Object.fromEntries(PASSED_VARIABLES.map((name) => [name, process.env[name]]));
-    const child = spawn(process.execPath, [MAIN], { env, stdio: ['ignore', 'ignore', 'pipe', 'pipe'] });
+    const child = spawn(process.execPath, ['--expose-gc', MAIN], { env, stdio: ['ignore', 'ignore', 'pipe', 'pipe'] });
     child.on('error', () => {});
     if (child.pid === undefined) throw new Error('the system cannot start the QUIC process');
     this.#process = child;
@@ -60,7 +61,7 @@ export class QuicChild implements PipeEnd {
     this.listening = new Promise((resolve, reject) => {
       this.#onStarted = (result) => {
         this.#onStarted = () => {};
-        if ('port' in result) return resolve(result);
+        if ('port' in result) return resolve({ port: Number(result.port), offloads: result.offloads === true });
         const { name, message, code } = result.failure;
         reject(
           name === 'QuicUnavailableError'
@@ -122,7 +123,11 @@ export class QuicChild implements PipeEnd {
   }
 
   #open(id: number, { host, port, id: connectionId }: ConnectionAddress): void {
-    const isAddress = isIP(host) !== 0 && port === (port & 0xffff) && connectionId.length === 2 * CONNECTION_ID_BYTES;
+    const isAddress =
+      typeof host === 'string' &&
+      isIP(host) !== 0 &&
+      port === (port & 0xffff) &&
+      isHex(connectionId, CONNECTION_ID_BYTES);
     const fits = this.#channels.size < this.start.options.maxConnections * MAX_STREAMS;
     if (!isAddress || !fits || this.#channels.has(id)) throw new Error('it opened a stream that cannot be');
     const channel = new PipedChannel(this, id, { host, port, id: connectionId });

@@ -8,10 +8,13 @@ import { HEARTBEAT_MS, PIPE_FD, SIGNAL, SignalWriter, type Start, type Started, 
 
 /** A service manager signals the relay and this process at once, and the relay still has its last answers to send. */
 const TERMINATION_GRACE_MS = 1000;
+/** Garbage is collected whenever the process has grown by this factor. */
+const GROWTH = 1.25;
 const READ_BYTES = 256 * 1024;
 
 const forwarders = new Map<number, Forwarder>();
 let lastId = 0;
+let collectAtBytes = Infinity;
 let listener: QuicListener | undefined;
 
 /** LevelDB opens its files so that every child inherits them. Nothing else has one open when this is called. */
@@ -42,8 +45,16 @@ async function start({ options, orphans }: Start): Promise<Started> {
     return { failure: { name, message, code } };
   }
   for (const orphan of orphans) listener.reset(orphan);
-  setInterval(() => signals.send(SIGNAL.alive, 0, String(process.memoryUsage.rss())), HEARTBEAT_MS);
+  setInterval(beat, HEARTBEAT_MS);
   return { port: listener.port, offloads: listener.offloads };
+}
+
+/** quiche frees a closed connection only when its wrapper is collected, and the collector cannot see how much that is. */
+function beat(): void {
+  const resident = process.memoryUsage.rss();
+  if (resident > collectAtBytes) globalThis.gc?.();
+  collectAtBytes = resident > collectAtBytes ? resident * GROWTH : Math.min(collectAtBytes, resident * GROWTH);
+  signals.send(SIGNAL.alive, 0, String(resident));
 }
 
 async function stop(): Promise<void> {
