@@ -12,9 +12,13 @@ async function run(...words: string[]) {
 }
 
 /** The page's programs, as they stand, but for the address of the relay. */
-function programsOf(page: string, url: string) {
+function programsOf(page: string, { quic = '', http = '' } = {}) {
   const blocks = [...readFileSync(page, 'utf8').matchAll(/^```js\n(import .*?)^```/gms)];
-  return blocks.map(([, code]) => ['--input-type=module', '-e', code.replaceAll('quic://127.0.0.1:4433', url)]);
+  return blocks.map(([, code]) => [
+    '--input-type=module',
+    '-e',
+    code.replaceAll('quic://127.0.0.1:4433', quic).replaceAll('http://127.0.0.1:7447', http),
+  ]);
 }
 
 test('the swarm stops', async () => {
@@ -54,18 +58,18 @@ test('the newsroom sends a reviewed, redacted citation on, and replays to the sa
 });
 
 test("the README's program prints its own note", async () => {
-  const [program, ...others] = programsOf('README.md', (await startRelay()).urls.quic);
+  const [program, ...others] = programsOf('README.md', (await startRelay()).urls);
   const child = spawn(process.execPath, program);
   cleanUp(() => child.kill());
   expect([String(await once(child.stdout, 'data')), others]).toEqual(['hello\n', []]);
 });
 
 test("the manual's programs run to their end", async () => {
-  const [program] = programsOf('docs/sdk.md', (await startRelay()).urls.quic);
+  const [program] = programsOf('docs/sdk.md', (await startRelay()).urls);
   expect(await run(...program)).toEqual([expect.stringMatching(/^[0-9a-f]{64} hello$/)]);
-  const [carrying] = programsOf('docs/carriers.md', (await startRelay({ carriers: true })).urls.quic);
+  const [carrying] = programsOf('docs/carriers.md', (await startRelay({ carriers: true })).urls);
   expect(await run(...carrying)).toEqual(['hello']);
-  const [embedding] = programsOf('docs/operating.md', '');
+  const [embedding] = programsOf('docs/operating.md');
   expect(await run(...embedding.map((word) => word.replace('./relay-data', tempFolder())))).toEqual([
     expect.stringMatching(/^ws:\S+ [0-9a-f]{64}$/),
   ]);
