@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { toHex } from '../src/event/platform.js';
+import { toHex } from '../src/event/bytes/platform.js';
 import type { EventRecord } from '../src/event/record.js';
 import type { EventBody, Protocol } from '../src/event/rules.js';
 import { createSigner, type Signer, signEvent } from '../src/event/sign.js';

@@ -1,5 +1,5 @@
-import { compareAt } from '../src/event/bytes.js';
-import { decodeUtf8, encodeUtf8 } from '../src/event/platform.js';
+import { compareAt } from '../src/event/bytes/bytes.js';
+import { decodeUtf8, encodeUtf8 } from '../src/event/bytes/platform.js';
 import type { EventRecord } from '../src/event/record.js';
 import { nsToSeconds } from '../src/event/time.js';
 import { connectWebSocket } from '../src/transport/websocket.js';

@@ -1,6 +1,6 @@
 import { dialer } from '../src/client/dial.js';
-import { compareAt } from '../src/event/bytes.js';
-import { toHex } from '../src/event/platform.js';
+import { compareAt } from '../src/event/bytes/bytes.js';
+import { toHex } from '../src/event/bytes/platform.js';
 import { ID_AT } from '../src/event/record-layout.js';
 import { openLink } from '../src/wire/client-link.js';
 import { unwrap } from '../src/wire/envelope.js';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { closeSync, fsyncSync, openSync, writeSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
-import { verifyEd25519 } from '../src/event/platform.js';
+import { verifyEd25519 } from '../src/event/bytes/platform.js';
 import { Crowd, STORED_KIND } from './events.js';
 import { percentile, timeEach } from './measure.js';
 import { withFolder } from './relay-process.js';

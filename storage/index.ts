@@ -1,6 +1,6 @@
 // What a store of one's own is written against, and the built-in ones to wrap.
 export { deletes, deletionTargets } from '../src/event/deletion.js';
-export { type Filter, matches, matchesAny } from '../src/event/filter.js';
+export { type Filter, matches, matchesAny } from '../src/event/filter/filter.js';
 export { EventRecord, newestFirst } from '../src/event/record.js';
 export {
   type AppendResult,

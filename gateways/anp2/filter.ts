@@ -1,12 +1,12 @@
 // One reader for a query string's filter (§5.2) and a WebSocket's (§5.3).
-import { isHex } from '../../src/event/bytes.js';
-import { authorsOf, type Filter } from '../../src/event/filter.js';
-import { invalidFilter, isString } from '../../src/event/filter-json.js';
-import type { JsonObject } from '../../src/event/json.js';
+import { isHex } from '../../src/event/bytes/bytes.js';
+import { authorsOf, type Filter } from '../../src/event/filter/filter.js';
+import { invalidFilter, isString } from '../../src/event/filter/parse.js';
+import type { JsonObject } from '../../src/event/json/json.js';
 import { secondsToNs } from '../../src/event/time.js';
-import { BRANCH_ID } from './ledger/lineage.js';
-import { ALL_BRANCHES } from './society/branches.js';
-import type { Lens } from './society/visibility.js';
+import { BRANCH_ID } from '../../src/society/ledger/lineage.js';
+import { ALL_BRANCHES } from '../../src/society/government/branches.js';
+import type { Lens } from '../../src/society/government/visibility.js';
 
 const TAG_KEYS = ['e', 'p', 't', 'cap', 'cap_wanted', 's'];
 const MAX_BRANCHES = 100;

@@ -1,8 +1,8 @@
 import type { RelayError } from '../../src/event/errors.js';
-import type { JsonObject } from '../../src/event/json.js';
+import type { JsonObject } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { Peer } from '../../src/relay/peer.js';
-import type { Anp2 } from './anp2.js';
+import type { Anp2 } from '../../src/society/anp2.js';
 
 const NEWCOMER_NEIGHBORS = 10;
 

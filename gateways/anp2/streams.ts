@@ -1,18 +1,18 @@
 // What SSE and the WebSocket both send.
 import { isDeepStrictEqual } from 'node:util';
 import type { RelayError } from '../../src/event/errors.js';
-import { authorsOf, type Filter } from '../../src/event/filter.js';
-import type { JsonObject } from '../../src/event/json.js';
+import { authorsOf, type Filter } from '../../src/event/filter/filter.js';
+import type { JsonObject } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { nsToSeconds } from '../../src/event/time.js';
-import type { Anp2 } from './anp2.js';
-import { idsIn } from './content.js';
+import type { Anp2 } from '../../src/society/anp2.js';
+import { idsIn } from '../../src/society/content.js';
 import { hexKey, parseAnp2Filter } from './filter.js';
-import { type Interests, interestsOf, isMeantFor, RECENT_POSTS, recentPosts } from './interests.js';
-import { KIND, POST_KINDS } from './kinds.js';
-import { beaconExpiry } from './ledger/beacons.js';
-import { isFlagOf } from './ledger/flags.js';
-import { type Reader, type Search, tagged, withMeta } from './reader.js';
+import { type Interests, interestsOf, isMeantFor, RECENT_POSTS, recentPosts } from '../../src/society/interests.js';
+import { KIND, POST_KINDS } from '../../src/society/kinds.js';
+import { beaconExpiry } from '../../src/society/ledger/beacons.js';
+import { isFlagOf } from '../../src/society/ledger/flags.js';
+import { type Reader, type Search, tagged, withMeta } from '../../src/society/reader.js';
 import { beaconEvents } from './views/discovery.js';
 import { recommend } from './views/recommendations.js';
 import { checkAdmitted } from './views/view.js';

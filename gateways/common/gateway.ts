@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { HttpBindings } from '@hono/node-server';
 import type { Hono } from 'hono';
 import type { RelayError } from '../../src/event/errors.js';
-import type { JsonObject } from '../../src/event/json.js';
+import type { JsonObject } from '../../src/event/json/json.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Channel } from '../../src/transport/channel.js';
 

@@ -1,9 +1,9 @@
 // Peers for callers that have no socket of their own to be held back by.
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
-import type { Filter } from '../../src/event/filter.js';
+import type { Filter } from '../../src/event/filter/filter.js';
 import type { EventRecord } from '../../src/event/record.js';
-import type { HistoryOptions } from '../../src/relay/history.js';
+import type { HistoryOptions } from '../../src/relay/reading/history.js';
 import { type Outlet, type Peer, SELF_PACED } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { HttpEnv } from './gateway.js';

@@ -1,7 +1,7 @@
 import type { Context } from 'hono';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import type { ErrorCode, RelayError } from '../../src/event/errors.js';
-import type { JsonObject } from '../../src/event/json.js';
+import type { JsonObject } from '../../src/event/json/json.js';
 
 const STATUSES: Record<ErrorCode, ContentfulStatusCode> = {
   invalid_message: 400,

@@ -1,7 +1,7 @@
 // The plainest publishes go round the router, whose request, context and response cost more than reading the event.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setImmediate as endOfTurn } from 'node:timers/promises';
-import type { JsonObject } from '../../src/event/json.js';
+import type { JsonObject } from '../../src/event/json/json.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { readBody } from './body.js';
 import type { HttpEnv, Shortcut } from './gateway.js';

@@ -1,9 +1,9 @@
 import type { ServerResponse } from 'node:http';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Context } from 'hono';
-import { concat } from '../../src/event/bytes.js';
+import { concat } from '../../src/event/bytes/bytes.js';
 import type { RelayError } from '../../src/event/errors.js';
-import { encodeUtf8 } from '../../src/event/platform.js';
+import { encodeUtf8 } from '../../src/event/bytes/platform.js';
 import type { Outlet, Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { DrainWaiters } from '../../src/transport/drain.js';

@@ -1,9 +1,9 @@
 import { type Context, Hono } from 'hono';
-import { parseFilters } from '../../src/event/filter-json.js';
-import { isObject, type JsonObject, parseJson } from '../../src/event/json.js';
-import { parseEvent, parseProtocol } from '../../src/event/parse.js';
+import { parseFilters } from '../../src/event/filter/parse.js';
+import { isObject, type JsonObject, parseJson } from '../../src/event/json/json.js';
+import { parseEvent, parseProtocol } from '../../src/event/json/parse.js';
 import type { EventRecord } from '../../src/event/record.js';
-import { readUsualEvent } from '../../src/event/usual-json.js';
+import { readUsualEvent } from '../../src/event/json/usual.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { invalidMessage } from '../../src/wire/messages.js';

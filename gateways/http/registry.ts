@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { quoted, RelayError } from '../../src/event/errors.js';
-import type { Filter } from '../../src/event/filter.js';
-import { parseFilters } from '../../src/event/filter-json.js';
-import { checkFilters } from '../../src/relay/admission.js';
+import type { Filter } from '../../src/event/filter/filter.js';
+import { parseFilters } from '../../src/event/filter/parse.js';
+import { checkFilters } from '../../src/relay/publishing/admission.js';
 import type { Limits } from '../../src/relay/limits.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { AddressTally } from '../../src/transport/address.js';

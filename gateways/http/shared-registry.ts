@@ -1,8 +1,8 @@
 // Makes the subscriptions of several nodes one set, by a record in the log for each.
 import { randomUUID } from 'node:crypto';
 import { RelayError } from '../../src/event/errors.js';
-import { parseFilters } from '../../src/event/filter-json.js';
-import { parseJson } from '../../src/event/json.js';
+import { parseFilters } from '../../src/event/filter/parse.js';
+import { parseJson } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { firstTagValue } from '../../src/event/rules.js';
 import { isOwnRecord, OWN_KINDS, ownRecord, ownRecordsOf, RecordClock } from '../../src/relay/own-records.js';

@@ -1,5 +1,5 @@
 import { RelayError } from '../../src/event/errors.js';
-import type { Filter } from '../../src/event/filter.js';
+import type { Filter } from '../../src/event/filter/filter.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';

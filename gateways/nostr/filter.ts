@@ -1,5 +1,5 @@
-import { isHex } from '../../src/event/bytes.js';
-import { authorsOf, type Filter, KEY_HEX_LENGTH } from '../../src/event/filter.js';
+import { isHex } from '../../src/event/bytes/bytes.js';
+import { authorsOf, type Filter, KEY_HEX_LENGTH } from '../../src/event/filter/filter.js';
 import {
   type FilterLimits,
   invalidFilter,
@@ -7,8 +7,8 @@ import {
   isString,
   limitField,
   listField,
-} from '../../src/event/filter-json.js';
-import { isObject, type JsonObject } from '../../src/event/json.js';
+} from '../../src/event/filter/parse.js';
+import { isObject, type JsonObject } from '../../src/event/json/json.js';
 import { secondsToNs } from '../../src/event/time.js';
 
 function keysField(json: JsonObject, name: string): string[] | undefined {

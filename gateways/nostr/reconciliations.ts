@@ -1,7 +1,7 @@
 // NIP-77, the relay's side.
-import { isHex } from '../../src/event/bytes.js';
+import { isHex } from '../../src/event/bytes/bytes.js';
 import { RelayError } from '../../src/event/errors.js';
-import type { Filter } from '../../src/event/filter.js';
+import type { Filter } from '../../src/event/filter/filter.js';
 import type { Peer } from '../../src/relay/peer.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { ItemSet, reconcile } from '../../src/wire/negentropy.js';

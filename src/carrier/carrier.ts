@@ -1,6 +1,6 @@
 // The envelope of New Hope §2.2.
 import { z } from 'zod';
-import { encodeUtf8, fromBase64, fromHex, toBase64, toHex, verifyEd25519 } from '../event/platform.js';
+import { encodeUtf8, fromBase64, fromHex, toBase64, toHex, verifyEd25519 } from '../event/bytes/platform.js';
 import type { Signer } from '../event/sign.js';
 import { did, didOf, invalid, parsed, pubkeyOf, ref, refOf } from './refs.js';
 

@@ -1,6 +1,6 @@
 // `aether-relay/carriers`.
 import type { Key } from '../client/key.js';
-import { fromHex } from '../event/platform.js';
+import { fromHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { createSigner, type Signer } from '../event/sign.js';
 import { type Carrier, type CarrierDraft, composeCarrier, type Emitter, withSignature } from './carrier.js';
@@ -10,7 +10,7 @@ import { didOf } from './refs.js';
 
 export { type Carrier, type CarrierDraft, carrierHash, signersOf } from './carrier.js';
 export { openCarrier, openProtocol } from './events.js';
-export { CARRIER_KIND, HOP_KIND, PROTOCOL_KIND } from './kinds.js';
+export { CARRIER_KIND, HOP_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 export { CarrierProtocol, type ProtocolDocument } from './protocol.js';
 export { didOf, pubkeyOf } from './refs.js';
 

@@ -3,8 +3,8 @@ import { base58 } from '@scure/base';
 import canonicalize from 'canonicalize';
 import { z } from 'zod';
 import { RelayError } from '../event/errors.js';
-import { checkUnicode } from '../event/fields.js';
-import { blake3, encodeUtf8, fromHex, toHex } from '../event/platform.js';
+import { checkUnicode } from '../event/json/fields.js';
+import { blake3, encodeUtf8, fromHex, toHex } from '../event/bytes/platform.js';
 
 export const REF_PREFIX = 'hash://blake3/';
 /** The multicodec of an Ed25519 public key. */

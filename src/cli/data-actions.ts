@@ -7,16 +7,16 @@ import { exportEvents } from '../data/export.js';
 import { importEntries, OUTCOMES, type Outcome } from '../data/import.js';
 import { readEvents } from '../data/read-events.js';
 import { withSite } from '../data/site.js';
-import type { Filter } from '../event/filter.js';
-import { parseFilters } from '../event/filter-json.js';
-import { jsonLines } from '../event/json-lines.js';
+import type { Filter } from '../event/filter/filter.js';
+import { parseFilters } from '../event/filter/parse.js';
+import { jsonLines } from '../event/json/lines.js';
 import type { EventRecord } from '../event/record.js';
 import { PROTOCOLS } from '../event/rules.js';
 import type { SyncRequest } from '../server/sync.js';
 import { type FilterFlags, filtersOf } from './filter-flags.js';
 import { openInput } from './input.js';
 import { jsonLine, printAll } from './output.js';
-import { counted, type Progress, printable, withProgress } from './progress.js';
+import { counted, type Progress, printable, withProgress } from '../files/progress.js';
 import { readSettings } from './settings.js';
 
 interface DataFlags extends FilterFlags {

@@ -1,7 +1,7 @@
 // The flags by which a command picks events.
 import { type Command, InvalidArgumentError } from 'commander';
 import type { EventFilter } from '../client/index.js';
-import { isObject, parseJson } from '../event/json.js';
+import { isObject, parseJson } from '../event/json/json.js';
 import type { Protocol } from '../event/rules.js';
 import { NS_PER_MS, NS_PER_SECOND, parseUint64 } from '../event/time.js';
 import { keyAndValue, repeated, wholeNumber } from './client-options.js';

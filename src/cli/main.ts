@@ -6,7 +6,7 @@ import { addExamples } from './client-options.js';
 import { dataCommands } from './data-commands.js';
 import { keygenCommand } from './keygen.js';
 import { policyCommands } from './policy-commands.js';
-import { printable } from './progress.js';
+import { printable } from '../files/progress.js';
 import { publishCommand } from './publish.js';
 import { queryCommand } from './query.js';
 import { receptorCommands } from './receptor-commands.js';

@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander';
 import { allStored, ConnectionError, type EventFilter, type EventRecord } from '../client/index.js';
-import { jsonLines } from '../event/json-lines.js';
+import { jsonLines } from '../event/json/lines.js';
 import { addExamples, addRelayFlags, connectTo, type RelayFlags, wholeNumber } from './client-options.js';
 import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
 import { printAll } from './output.js';

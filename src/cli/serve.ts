@@ -1,6 +1,6 @@
 import { Command } from 'commander';
-import type { JsonObject } from '../event/json.js';
-import { schnorrLibrary } from '../event/schnorr.js';
+import type { JsonObject } from '../event/json/json.js';
+import { schnorrLibrary } from '../event/nostr/schnorr.js';
 import { backendOf } from '../server/config.js';
 import { addExamples } from './client-options.js';
 import { addSettings, readSettings } from './settings.js';

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { jsonLines } from '../event/json-lines.js';
+import { jsonLines } from '../event/json/lines.js';
 import { addExamples, addRelayFlags, poolFor, type RelayFlags, wholeNumber } from './client-options.js';
 import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
 import { printAll } from './output.js';

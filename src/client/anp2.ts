@@ -1,5 +1,5 @@
 // Signatures that ANP2's governance asks for beside an event's own.
-import { idWithout } from '../event/cosign.js';
+import { idWithout } from '../event/anp2/cosign.js';
 import type { EventBody } from '../event/rules.js';
 import type { Draft } from './key.js';
 

@@ -1,4 +1,4 @@
-import { encodeUtf8, sha256, toBase64, toHex } from '../event/platform.js';
+import { encodeUtf8, sha256, toBase64, toHex } from '../event/bytes/platform.js';
 import { REQUEST_KIND } from '../event/signed-request.js';
 import { secondsToNs } from '../event/time.js';
 import type { Key } from './key.js';

@@ -1,4 +1,4 @@
-import { ANP2_OVERWRITTEN_KINDS } from '../event/anp2.js';
+import { ANP2_OVERWRITTEN_KINDS } from '../event/anp2/rules.js';
 import { rulesOf } from '../event/record.js';
 import { firstTagValue, type Protocol, type Tag } from '../event/rules.js';
 import { NS_PER_MS, secondsToNs } from '../event/time.js';

@@ -1,6 +1,6 @@
 // ANP2 §4.4: crypto_box between two Ed25519 identities, over a padded message.
-import { isHex } from '../event/bytes.js';
-import { encodeUtf8, fromBase64, fromHex, openBox, sealBox, toBase64, toHex } from '../event/platform.js';
+import { isHex } from '../event/bytes/bytes.js';
+import { encodeUtf8, fromBase64, fromHex, openBox, sealBox, toBase64, toHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue, type Tag } from '../event/rules.js';
 

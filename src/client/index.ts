@@ -1,5 +1,5 @@
 export { type ErrorCode, RelayError } from '../event/errors.js';
-export { eventFromJson } from '../event/parse.js';
+export { eventFromJson } from '../event/json/parse.js';
 export type { EventRecord } from '../event/record.js';
 export type { Protocol, Tag } from '../event/rules.js';
 export type { PublishStatus } from '../event/status.js';

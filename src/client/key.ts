@@ -1,6 +1,6 @@
-import { isHex } from '../event/bytes.js';
-import { idWithout } from '../event/cosign.js';
-import { fromHex, toHex } from '../event/platform.js';
+import { isHex } from '../event/bytes/bytes.js';
+import { idWithout } from '../event/anp2/cosign.js';
+import { fromHex, toHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { type EventBody, isProtocol, PROTOCOLS, type Protocol, type Tag } from '../event/rules.js';
 import { createSigner, type Signer, signEvent } from '../event/sign.js';

@@ -1,7 +1,7 @@
 // What an agent can do, and at what price (Aether §8).
 
-import { contentJson } from '../event/content.js';
-import { isObject } from '../event/json.js';
+import { contentJson } from '../event/json/content.js';
+import { isObject } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
 import type { Draft } from './key.js';
 

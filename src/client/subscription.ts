@@ -1,4 +1,4 @@
-import { type Filter, matchesAny } from '../event/filter.js';
+import { type Filter, matchesAny } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import { VerificationError } from './errors.js';
 

@@ -9,10 +9,10 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { syncFolder } from '../../storage/sync-folder.js';
+import { syncFolder } from '../files/sync-folder.js';
 import { openDiskStore } from '../../storage/threaded/open.js';
 import type { DiskBackend } from '../../storage/threaded/options.js';
-import { ANCESTORS_KEY, readAncestors } from '../relay/cursor.js';
+import { ANCESTORS_KEY, readAncestors } from '../relay/reading/cursor.js';
 import { storePath, UNFINISHED_BACKUP } from '../server/open-store.js';
 import { SECRET_FILES } from '../server/secrets.js';
 import { type DumpWatcher, soundPages } from './dump.js';

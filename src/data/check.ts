@@ -5,7 +5,7 @@ import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { isTombstone } from '../../storage/indexed/tombstone.js';
 import { messageOf } from '../event/errors.js';
 import { EventRecord } from '../event/record.js';
-import { type Lane, Verifier } from '../relay/verifier.js';
+import { type Lane, Verifier } from '../relay/publishing/verifier.js';
 import { dumpPages, type OnProgress } from './dump.js';
 
 export type OnFault = (fault: string) => void;

@@ -1,6 +1,6 @@
-import { isMirror } from '../../gateways/bridge/mirrors.js';
+import { isMirror } from '../network/bridge/mirrors.js';
 import { messageOf } from '../event/errors.js';
-import { type Filter, matchesAny } from '../event/filter.js';
+import { type Filter, matchesAny } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import { PROTOCOLS } from '../event/rules.js';
 import { queryPages, type Store } from '../relay/store.js';

@@ -1,4 +1,4 @@
-import { type Filter, matchesAny } from '../event/filter.js';
+import { type Filter, matchesAny } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import type { ImportResult } from '../server/control.js';
 import type { Entry } from './read-events.js';

@@ -1,5 +1,5 @@
 // NIP-09. No other protocol deletes, and no request reaches across protocols or authors.
-import { isHex } from './bytes.js';
+import { isHex } from './bytes/bytes.js';
 import type { EventRecord } from './record.js';
 
 export const NOSTR_DELETION_KIND = 5;

@@ -1,9 +1,9 @@
-import { aether } from './aether.js';
-import { anp2 } from './anp2.js';
-import { compareAt, readUint, readUint64, writeUint, writeUint64 } from './bytes.js';
+import { aether } from './aether/rules.js';
+import { anp2 } from './anp2/rules.js';
+import { compareAt, readUint, readUint64, writeUint, writeUint64 } from './bytes/bytes.js';
 import { RelayError } from './errors.js';
-import { nostr } from './nostr.js';
-import { decodeUtf8, toHex } from './platform.js';
+import { nostr } from './nostr/rules.js';
+import { decodeUtf8, toHex } from './bytes/platform.js';
 import {
   CREATED_AT_AT,
   EXPIRES_AT_AT,
@@ -25,7 +25,7 @@ import {
   type Tag,
 } from './rules.js';
 import { MAX_UINT64 } from './time.js';
-import { ByteWriter } from './writer.js';
+import { ByteWriter } from './bytes/writer.js';
 
 const scratch = new ByteWriter();
 const MAX_EXPIRY_MS = 2 ** 48 - 1;

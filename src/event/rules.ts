@@ -1,6 +1,6 @@
-import type { JsonObject } from './json.js';
+import type { JsonObject } from './json/json.js';
 import type { EventFields, EventRecord } from './record.js';
-import type { ByteWriter } from './writer.js';
+import type { ByteWriter } from './bytes/writer.js';
 
 /** A protocol's position here is its number in stored records and in the binary format. */
 export const PROTOCOLS = ['aether', 'nostr', 'anp2'] as const;

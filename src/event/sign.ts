@@ -1,4 +1,4 @@
-import { ed25519Signer, schnorrPublicKey, signSchnorr } from './platform.js';
+import { ed25519Signer, schnorrPublicKey, signSchnorr } from './bytes/platform.js';
 import { EventRecord } from './record.js';
 import { ID_AT, SIG_AT } from './record-layout.js';
 import type { EventBody, Protocol } from './rules.js';

@@ -4,7 +4,7 @@ import { realpath } from 'node:fs/promises';
 import { resolve, sep } from 'node:path';
 import { z } from 'zod';
 import { parsed } from '../carrier/refs.js';
-import { asUtf8 } from '../data/decode.js';
+import { asUtf8 } from '../files/decode.js';
 import { messageOf, quoted } from '../event/errors.js';
 import type { Capability, Receptor } from './graph.js';
 

@@ -4,11 +4,11 @@ import { z } from 'zod';
 import { COMMONS, MAX_LINKS } from '../carrier/carrier.js';
 import { CarrierProtocol } from '../carrier/protocol.js';
 import { parsed, refOf } from '../carrier/refs.js';
-import { readTextFile } from '../cli/text-file.js';
-import { readYamlFile } from '../cli/yaml-file.js';
+import { readTextFile } from '../files/text-file.js';
+import { readYamlFile } from '../files/yaml-file.js';
 import { messageOf, quoted } from '../event/errors.js';
-import { Protocols } from '../membrane/protocols.js';
-import { Ruleset } from '../membrane/ruleset.js';
+import { Protocols } from '../access/protocols.js';
+import { Ruleset } from '../access/ruleset.js';
 
 /** The relay that the graph runs against, as the start of an edge. */
 export const HOME = 'relay';

@@ -5,10 +5,10 @@ import { type Carrier, composeCarrier, threadRootOf } from '../carrier/carrier.j
 import type { CarrierProtocol } from '../carrier/protocol.js';
 import { canonical, parsed } from '../carrier/refs.js';
 import { messageOf, quoted } from '../event/errors.js';
-import { parseJson } from '../event/json.js';
+import { parseJson } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
-import { reduce, type Typed } from '../membrane/reduce.js';
-import type { Case } from '../membrane/ruleset.js';
+import { reduce, type Typed } from '../access/reduce.js';
+import type { Case } from '../access/ruleset.js';
 import type { Edge, Graph, Receptor } from './graph.js';
 import { ReceptorFailure, Sandbox } from './sandbox.js';
 

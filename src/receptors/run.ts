@@ -1,10 +1,10 @@
 // Joins a graph to its relays: carriers come in from one, and the journal's outbox goes out to each.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CARRIER_KIND, PROTOCOL_KIND } from '../carrier/kinds.js';
+import { CARRIER_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 import { START_CURSOR } from '../client/history.js';
 import { type ConnectOptions, type EventRecord, Key, Pool, QuorumError, RelayError } from '../client/index.js';
-import { toHex } from '../event/platform.js';
-import { holdDataFolder } from '../server/data-folder.js';
+import { toHex } from '../event/bytes/platform.js';
+import { holdDataFolder } from '../files/data-folder.js';
 import { loadSecret } from '../server/secrets.js';
 import { type Graph, HOME } from './graph.js';
 import type { HopRecord } from './hop-record.js';

@@ -1,5 +1,5 @@
 import { REF_PREFIX } from '../carrier/refs.js';
-import { printable } from '../cli/progress.js';
+import { printable } from '../files/progress.js';
 import type { Trace } from './trace.js';
 
 interface Node {

@@ -1,19 +1,19 @@
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { addressGroup } from '../transport/address.js';
-import { Committer } from './committer.js';
-import type { Cursors } from './cursor.js';
-import { Difficulty, type PowOptions } from './difficulty.js';
-import { Follower } from './follower.js';
+import { Committer } from './publishing/committer.js';
+import type { Cursors } from './reading/cursor.js';
+import { Difficulty, type PowOptions } from './publishing/difficulty.js';
+import { Follower } from './reading/follower.js';
 import type { Limits } from './limits.js';
 import { ownRecordPrivacy } from './own-records.js';
 import { type Client, type Diversion, nostrPrivacy, type Policy } from './policy.js';
-import { RateLimiter } from './rate-limiter.js';
-import { RecentProofs } from './recent-proofs.js';
+import { RateLimiter } from './publishing/rate-limiter.js';
+import { RecentProofs } from './publishing/recent-proofs.js';
 import { Stats } from './stats.js';
 import type { AppendResult, Store } from './store.js';
-import { SubscriptionIndex } from './subscription-index.js';
-import { Verifier } from './verifier.js';
+import { SubscriptionIndex } from './reading/subscription-index.js';
+import { Verifier } from './publishing/verifier.js';
 
 export interface CoreOptions {
   readonly store: Store;

@@ -1,4 +1,4 @@
-import type { FilterLimits } from '../event/filter-json.js';
+import type { FilterLimits } from '../event/filter/parse.js';
 
 const MIB = 1024 * 1024;
 

@@ -1,6 +1,6 @@
 import { RelayError } from '../event/errors.js';
-import { parseJson } from '../event/json.js';
-import { parseEvent } from '../event/parse.js';
+import { parseJson } from '../event/json/json.js';
+import { parseEvent } from '../event/json/parse.js';
 import type { EventRecord } from '../event/record.js';
 
 /** Who is at the other end of a connection. */

@@ -1,4 +1,4 @@
-import type { Filter } from '../event/filter.js';
+import type { Filter } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 
 /** `fsync`: acknowledged means synced to disk. `os`: it survives a killed process, but not a power cut. */

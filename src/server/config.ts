@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { BRANCH_ID, MAIN } from '../../gateways/anp2/ledger/lineage.js';
+import { BRANCH_ID, MAIN } from '../society/ledger/lineage.js';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { messageOf } from '../event/errors.js';
-import type { PowOptions } from '../relay/difficulty.js';
+import type { PowOptions } from '../relay/publishing/difficulty.js';
 import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
-import { parseRetention } from '../relay/retention.js';
+import { parseRetention } from '../relay/upkeep/retention.js';
 import { DURABILITIES } from '../relay/store.js';
 import { addressRanges } from './forwarded.js';
 

@@ -6,8 +6,8 @@ import { connect, createServer, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
-import { answerCall, type Call, type Caller, CallTable, type Methods } from '../relay/calls.js';
-import { FrameReader, framed } from '../wire/framing.js';
+import { answerCall, type Call, type Caller, CallTable, type Methods } from '../relay/threads/calls.js';
+import { FrameReader, framed } from '../transport/framing.js';
 
 const SOCKET_NAME = 'control.sock';
 /** A socket's address has room for 104 bytes on macOS, and a longer one is cut short without a word. */

@@ -1,9 +1,9 @@
 import { unwatchFile, watchFile } from 'node:fs';
-import { readYamlFile } from '../cli/yaml-file.js';
+import { readYamlFile } from '../files/yaml-file.js';
 import { messageOf } from '../event/errors.js';
 import { createSigner } from '../event/sign.js';
-import { Gate } from '../membrane/gate.js';
-import { Ruleset, type RulesetOptions } from '../membrane/ruleset.js';
+import { Gate } from '../access/gate.js';
+import { Ruleset, type RulesetOptions } from '../access/ruleset.js';
 import type { Config } from './config.js';
 import { type Log, throttled } from './log.js';
 import { loadSecret } from './secrets.js';

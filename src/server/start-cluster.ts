@@ -1,4 +1,4 @@
-import { joinCluster } from '../cluster/node.js';
+import { joinCluster } from '../network/cluster/node.js';
 import type { Relay } from '../relay/relay.js';
 import type { Config } from './config.js';
 import { type Log, throttled } from './log.js';
@@ -10,7 +10,7 @@ export async function startCluster(relay: Relay, { bus: urls }: Config, log: Log
   if (!relay.store.shared) return async () => {};
   if (urls.length === 0) return joinCluster(relay, undefined);
   const warn = throttled(log, 'warn');
-  const bus = await (await import('../cluster/nats-bus.js')).connectNats(urls, relay.store.id, {
+  const bus = await (await import('../network/cluster/nats-bus.js')).connectNats(urls, relay.store.id, {
     changed: (connected) =>
       connected ? log.info({}, 'the bus is back') : log.warn({}, 'the bus is lost; stored events go by the log'),
     dropped: () => warn('bus', {}, 'the bus did not take a message; ephemeral events in it reach no other node'),

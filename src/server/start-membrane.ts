@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { mirrorKeysOf } from '../../gateways/bridge/mirrors.js';
+import { mirrorKeysOf } from '../network/bridge/mirrors.js';
 import { PROTOCOLS } from '../event/rules.js';
-import { Membrane } from '../membrane/membrane.js';
+import { Membrane } from '../access/membrane.js';
 import type { Relay } from '../relay/relay.js';
 import type { Config } from './config.js';
 import type { Log } from './log.js';

@@ -1,8 +1,8 @@
 // `aether sync`, as the relay carries it out.
 import { RelayError } from '../event/errors.js';
-import type { Filter } from '../event/filter.js';
-import type { Direction, SyncReport } from '../federation/nostr-sync.js';
-import type { Membrane } from '../membrane/membrane.js';
+import type { Filter } from '../event/filter/filter.js';
+import type { Direction, SyncReport } from '../network/federation/nostr-sync.js';
+import type { Membrane } from '../access/membrane.js';
 import type { Relay } from '../relay/relay.js';
 
 const MAX_CAUSES = 20;
@@ -23,8 +23,8 @@ export async function syncWith(
   signal: AbortSignal,
 ): Promise<SyncResult> {
   const [{ Border }, { syncOnce }] = await Promise.all([
-    import('../federation/border.js'),
-    import('../federation/nostr-sync.js'),
+    import('../network/federation/border.js'),
+    import('../network/federation/nostr-sync.js'),
   ]);
   const refusals: Record<string, number> = {};
   const refused = (_url: string, side: string, cause: string): void => {

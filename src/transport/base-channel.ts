@@ -1,4 +1,4 @@
-import { concat } from '../event/bytes.js';
+import { concat } from '../event/bytes/bytes.js';
 import type { Channel, ChannelListener, Transport } from './channel.js';
 
 /** A closing channel is cut off after one such period in which its queue has not shrunk, and after five at most. */

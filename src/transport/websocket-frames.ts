@@ -1,6 +1,6 @@
 // Data frames (RFC 6455, section 5.2). `ws` makes several objects and writes for each; here a turn's worth is one.
 import { randomFillSync } from 'node:crypto';
-import { writeUint } from '../event/bytes.js';
+import { writeUint } from '../event/bytes/bytes.js';
 
 const [FINAL_TEXT, FINAL_BINARY, MASKED] = [0x81, 0x82, 0x80];
 /** Lengths from these up take two and eight more bytes. */

@@ -1,4 +1,4 @@
-import { allocate, openChaChaPoly, sealChaChaPoly } from '../event/platform.js';
+import { allocate, openChaChaPoly, sealChaChaPoly } from '../event/bytes/platform.js';
 import { invalidMessage } from './messages.js';
 
 const TAG_BYTES = 16;

@@ -1,6 +1,6 @@
 // Writing FlatBuffers front to back, for the few tables that every event passes through. The builder of the
 // `flatbuffers` package takes several times as long. A test has flatc read what is written here.
-import type { ByteWriter } from '../event/writer.js';
+import type { ByteWriter } from '../event/bytes/writer.js';
 
 export const OFFSET_BYTES = 4;
 

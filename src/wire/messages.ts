@@ -1,6 +1,6 @@
 // The native protocol's messages, whatever format carries them.
 import { type ErrorCode, RelayError } from '../event/errors.js';
-import type { JsonObject } from '../event/json.js';
+import type { JsonObject } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import { MessageType } from './generated/aether.js';

@@ -1,9 +1,9 @@
 // Noise_XX_25519_ChaChaPoly_BLAKE2b, carrying one stream of length-prefixed frames each way.
 import Handshake from 'noise-handshake';
-import { encodeUtf8, toHex } from '../event/platform.js';
+import { encodeUtf8, toHex } from '../event/bytes/platform.js';
 import type { Unfinished } from '../transport/channel.js';
 import { CipherState, MAX_PLAINTEXT_BYTES } from './cipher-state.js';
-import { FrameReader } from './framing.js';
+import { FrameReader } from '../transport/framing.js';
 import { invalidMessage } from './messages.js';
 import type { NoiseKeys } from './noise-keys.js';
 import type { Tunnel } from './tunnel.js';

@@ -1,9 +1,9 @@
 // The relay's side of the key exchange that came before Noise XX. It encrypts, but authenticates nobody.
 import { hkdfSync } from 'node:crypto';
 import curve from 'noise-handshake/dh.js';
-import { concat, readUint64, writeUint64 } from '../event/bytes.js';
-import { allocate, openChaChaPoly, sealChaChaPoly } from '../event/platform.js';
-import { forEachFrame } from './framing.js';
+import { concat, readUint64, writeUint64 } from '../event/bytes/bytes.js';
+import { allocate, openChaChaPoly, sealChaChaPoly } from '../event/bytes/platform.js';
+import { forEachFrame } from '../transport/framing.js';
 import { invalidMessage } from './messages.js';
 import type { Tunnel } from './tunnel.js';
 

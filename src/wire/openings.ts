@@ -1,6 +1,6 @@
 // Tells a frequent JSON message by its first bytes.
-import { compareAt } from '../event/bytes.js';
-import { encodeUtf8 } from '../event/platform.js';
+import { compareAt } from '../event/bytes/bytes.js';
+import { encodeUtf8 } from '../event/bytes/platform.js';
 
 /** As JavaScript spells it, and as Python does. */
 export function usualOpenings(compact: string): Uint8Array[] {

@@ -1,6 +1,6 @@
 // The FlatBuffers runtime for JavaScript checks no offset or length, so nothing is read before it passes here.
 import { ByteBuffer } from 'flatbuffers';
-import { decodeUtf8, isUtf8 } from '../event/platform.js';
+import { decodeUtf8, isUtf8 } from '../event/bytes/platform.js';
 import { TABLES } from './generated/tables.js';
 import { invalidMessage } from './messages.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import type { Filter } from '../../src/event/filter.js';
-import { parseFilters } from '../../src/event/filter-json.js';
+import type { Filter } from '../../src/event/filter/filter.js';
+import { parseFilters } from '../../src/event/filter/parse.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { type EventBody, PROTOCOLS, type Protocol } from '../../src/event/rules.js';
 import { createSigner, signEvent } from '../../src/event/sign.js';

@@ -1,5 +1,5 @@
 // An index is an ordered set of these keys. Stores keep them, so a change here is a change of storage format.
-import { compareAt, readUint, writeUint, writeUint64 } from '../../src/event/bytes.js';
+import { compareAt, readUint, writeUint, writeUint64 } from '../../src/event/bytes/bytes.js';
 import { MAX_UINT64 } from '../../src/event/time.js';
 
 // A key is a term and then a place: the time inverted, the start of the id, the event's number and its size class.

@@ -1,4 +1,4 @@
-import { compareAt } from '../../src/event/bytes.js';
+import { compareAt } from '../../src/event/bytes/bytes.js';
 import {
   comparePlaces,
   KEY_BYTES,

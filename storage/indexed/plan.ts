@@ -1,4 +1,4 @@
-import { type Filter, KEY_HEX_LENGTH } from '../../src/event/filter.js';
+import { type Filter, KEY_HEX_LENGTH } from '../../src/event/filter/filter.js';
 import { rulesOf } from '../../src/event/record.js';
 import type { Protocol } from '../../src/event/rules.js';
 import type { Snapshot } from './tables.js';

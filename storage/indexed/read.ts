@@ -1,4 +1,4 @@
-import { matches, matchesAny } from '../../src/event/filter.js';
+import { matches, matchesAny } from '../../src/event/filter/filter.js';
 import { type EventRecord, newestFirst } from '../../src/event/record.js';
 import { MAX_UINT64 } from '../../src/event/time.js';
 import { comesAfter, type LogPage, type LogRequest, type QueryPage, type QueryRequest } from '../../src/relay/store.js';

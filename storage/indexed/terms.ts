@@ -1,7 +1,7 @@
 // Stores keep these numbers, so a change here is a change of storage format.
-import { readUint } from '../../src/event/bytes.js';
+import { readUint } from '../../src/event/bytes/bytes.js';
 import { deletionTargets } from '../../src/event/deletion.js';
-import { forEachTagValue } from '../../src/event/filter.js';
+import { forEachTagValue } from '../../src/event/filter/filter.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { ID_AT, PUBKEY_AT } from '../../src/event/record-layout.js';
 import { PROTOCOLS, type Protocol } from '../../src/event/rules.js';

@@ -1,5 +1,5 @@
-import { concat } from '../../src/event/bytes.js';
-import { encodeUtf8 } from '../../src/event/platform.js';
+import { concat } from '../../src/event/bytes/bytes.js';
+import { encodeUtf8 } from '../../src/event/bytes/platform.js';
 import { KEY_BYTES, type Keys, keyOf, NO_KEYS, splitKeys, termAt } from '../indexed/keys.js';
 import type { Changes } from '../indexed/tables.js';
 import { isDeletedTerm, isUniqueTerm } from '../indexed/terms.js';

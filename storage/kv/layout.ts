@@ -6,7 +6,7 @@
 //   0x80, number                 the record
 //   0x90, name                   `head` and `meta`
 //   0x91, name                   named state
-import { readUint, writeUint } from '../../src/event/bytes.js';
+import { readUint, writeUint } from '../../src/event/bytes/bytes.js';
 
 const EVENT = 0x80;
 const META = 0x90;

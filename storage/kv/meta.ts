@@ -1,4 +1,4 @@
-import { decodeUtf8, encodeUtf8 } from '../../src/event/platform.js';
+import { decodeUtf8, encodeUtf8 } from '../../src/event/bytes/platform.js';
 import { migrationsFrom, notAStore } from '../indexed/format.js';
 import { type Identity, newIdentity } from '../indexed/identity.js';
 import type { Batch, Driver, View } from './driver.js';

@@ -1,5 +1,5 @@
-import { compareAt, concat } from '../../src/event/bytes.js';
-import { decodeUtf8 } from '../../src/event/platform.js';
+import { compareAt, concat } from '../../src/event/bytes/bytes.js';
+import { decodeUtf8 } from '../../src/event/bytes/platform.js';
 import { EventRecord } from '../../src/event/record.js';
 import {
   isWithin,

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { asBuffer } from '../../src/event/buffer.js';
+import { asBuffer } from '../../src/event/bytes/buffer.js';
 import { EventRecord } from '../../src/event/record.js';
 import { oneAtATime } from '../../src/relay/turn.js';
 import { type Identity, newIdentity } from '../indexed/identity.js';

@@ -1,4 +1,4 @@
-import { writeUint } from '../../src/event/bytes.js';
+import { writeUint } from '../../src/event/bytes/bytes.js';
 import { EventRecord } from '../../src/event/record.js';
 import { KEY_BYTES, type Keys, keyOf, NO_KEYS, type Span, TERM_BYTES, termAt } from '../indexed/keys.js';
 import { RANGE_BYTES, RANGE_RECORDS, type Snapshot } from '../indexed/tables.js';

@@ -1,6 +1,6 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { syncFolder } from '../sync-folder.js';
+import { syncFolder } from '../../src/files/sync-folder.js';
 
 /** rocksdb-native cannot ask for a synced write. RocksDB hands each one to the system at once, so its log is synced here. */
 export class LogSync {

@@ -1,5 +1,5 @@
 import type { Database, Statement } from 'better-sqlite3';
-import { writeUint } from '../../src/event/bytes.js';
+import { writeUint } from '../../src/event/bytes/bytes.js';
 import { EventRecord } from '../../src/event/record.js';
 import {
   comparePlaces,

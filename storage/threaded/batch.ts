@@ -1,5 +1,5 @@
-import { asBuffer } from '../../src/event/buffer.js';
-import { readUint, writeUint } from '../../src/event/bytes.js';
+import { asBuffer } from '../../src/event/bytes/buffer.js';
+import { readUint, writeUint } from '../../src/event/bytes/bytes.js';
 import { EventRecord } from '../../src/event/record.js';
 
 const SEQ_BYTES = 6;

@@ -1,6 +1,6 @@
 import { messageOf } from '../../src/event/errors.js';
 import type { Durability } from '../../src/relay/store.js';
-import { Thread } from '../../src/relay/thread.js';
+import { Thread } from '../../src/relay/threads/thread.js';
 import type { ManagedStore } from '../indexed/managed.js';
 import type { StoreCalls } from './calls.js';
 import type { TablesOptions } from './options.js';

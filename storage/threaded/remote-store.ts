@@ -1,5 +1,5 @@
 import type { EventRecord } from '../../src/event/record.js';
-import type { Caller } from '../../src/relay/calls.js';
+import type { Caller } from '../../src/relay/threads/calls.js';
 import type {
   AppendResult,
   LogPage,

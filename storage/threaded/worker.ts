@@ -1,6 +1,6 @@
 import { workerData } from 'node:worker_threads';
 import { messageOf } from '../../src/event/errors.js';
-import { serveCalls } from '../../src/relay/thread.js';
+import { serveCalls } from '../../src/relay/threads/thread.js';
 import { IndexedStore } from '../indexed/store.js';
 import type { Tables } from '../indexed/tables.js';
 import { storeCalls } from './calls.js';

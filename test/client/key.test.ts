@@ -1,8 +1,8 @@
 import { verifyEvent } from 'nostr-tools/pure';
 import { afterEach, expect, test, vi } from 'vitest';
-import * as browser from '../../src/browser/platform.js';
+import * as browser from '../../src/client/browser/platform.js';
 import { eventFromJson, Key } from '../../src/client/index.js';
-import * as node from '../../src/event/platform.js';
+import * as node from '../../src/event/bytes/platform.js';
 import { plain } from '../support/doors.js';
 
 afterEach(() => vi.useRealTimers());

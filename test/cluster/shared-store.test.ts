@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { onOneNode } from '../../src/cluster/lease.js';
+import { onOneNode } from '../../src/network/cluster/lease.js';
 import { MemoryStore } from '../../storage/index.js';
 import { call, until } from '../support/doors.js';
 import { startRelay, tempFolder } from '../support/relay.js';

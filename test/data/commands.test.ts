@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { connect, type EventRecord } from '../../src/client/index.js';
-import { jsonLines } from '../../src/event/json-lines.js';
+import { jsonLines } from '../../src/event/json/lines.js';
 import { PROTOCOLS } from '../../src/event/rules.js';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { aether, failToServe, MAIN } from '../server/process.js';

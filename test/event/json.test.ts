@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseFilters } from '../../src/event/filter-json.js';
-import { parseJson } from '../../src/event/json.js';
+import { parseFilters } from '../../src/event/filter/parse.js';
+import { parseJson } from '../../src/event/json/json.js';
 
 const read = (json: unknown) => parseFilters(json, 'subscription', { defaultLimit: 500, maxLimit: 5000 })[0];
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { protocolEvent } from '../../src/carrier/index.js';
-import { readPeers } from '../../src/federation/peers-file.js';
+import { readPeers } from '../../src/network/federation/peers-file.js';
 import { ada, bob, keyOf, NOTE, note } from '../carrier/samples.js';
 import { fileOf } from '../membrane/support.js';
 import { plain, until } from '../support/doors.js';

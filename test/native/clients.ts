@@ -5,7 +5,7 @@ import { connectQuic } from '../../src/transport/quic/client.js';
 import { connectTcp } from '../../src/transport/tcp.js';
 import { connectWebSocket } from '../../src/transport/websocket.js';
 import { openLink } from '../../src/wire/client-link.js';
-import { FrameReader } from '../../src/wire/framing.js';
+import { FrameReader } from '../../src/transport/framing.js';
 import { cleanUp } from '../support/relay.js';
 import { framesOf, joinFrames } from '../wire/frames.js';
 

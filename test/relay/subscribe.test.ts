@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { matchesAny } from '../../src/event/filter.js';
-import { SubscriptionIndex } from '../../src/relay/subscription-index.js';
+import { matchesAny } from '../../src/event/filter/filter.js';
+import { SubscriptionIndex } from '../../src/relay/reading/subscription-index.js';
 import { author, filterOf, idsOf } from '../support/records.js';
 import { connect, startCore } from './harness.js';
 

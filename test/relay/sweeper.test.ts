@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { parseRetention } from '../../src/relay/retention.js';
-import { sweep } from '../../src/relay/sweeper.js';
+import { parseRetention } from '../../src/relay/upkeep/retention.js';
+import { sweep } from '../../src/relay/upkeep/sweeper.js';
 import { parseConfig } from '../../src/server/config.js';
 import { MemoryStore } from '../../storage/index.js';
 import { call, until } from '../support/doors.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { connect, Key } from '../../src/client/index.js';
-import { Difficulty } from '../../src/relay/difficulty.js';
+import { Difficulty } from '../../src/relay/publishing/difficulty.js';
 import { parseConfig } from '../../src/server/config.js';
 import { addressRanges, clientAddress } from '../../src/server/forwarded.js';
 import { call, plain, socketTo, until } from '../support/doors.js';

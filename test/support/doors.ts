@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { parseJson } from '../../src/event/json.js';
+import { parseJson } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { cleanUp } from './clean-up.js';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FrameReader } from '../../src/wire/framing.js';
+import { FrameReader } from '../../src/transport/framing.js';
 import { joinFrames } from './frames.js';
 
 function read(stream, cuts, maxBytes) {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { toHex } from '../../src/event/platform.js';
+import { toHex } from '../../src/event/bytes/platform.js';
 import { PROTOCOLS } from '../../src/event/rules.js';
 import { createSigner, signEvent } from '../../src/event/sign.js';
 import { PUBLISH_STATUSES } from '../../src/event/status.js';

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { readUsualEventMessage } from '../../gateways/nostr/event-message.js';
-import { parseJson } from '../../src/event/json.js';
-import { parseEvent } from '../../src/event/parse.js';
+import { parseJson } from '../../src/event/json/json.js';
+import { parseEvent } from '../../src/event/json/parse.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { PROTOCOLS, type Protocol } from '../../src/event/rules.js';
-import { readUsualEvent } from '../../src/event/usual-json.js';
+import { readUsualEvent } from '../../src/event/json/usual.js';
 import { unwrapJson } from '../../src/wire/envelope.js';
 import { readJsonRequest, readUsualPublish } from '../../src/wire/json-codec.js';
 import { note } from './samples.js';

@@ -1,11 +1,11 @@
 // §11.3.4 and §15.6.
-import { contentOf, nameOrNull } from '../content.js';
-import { KIND } from '../kinds.js';
-import { ascending } from '../ledger/entry.js';
-import { MAIN } from '../ledger/lineage.js';
-import { type Reader, withMeta } from '../reader.js';
+import { contentOf, nameOrNull } from '../../../src/society/content.js';
+import { KIND } from '../../../src/society/kinds.js';
+import { ascending } from '../../../src/society/ledger/entry.js';
+import { MAIN } from '../../../src/society/ledger/lineage.js';
+import { type Reader, withMeta } from '../../../src/society/reader.js';
 import { plain } from '../render.js';
-import type { Society } from '../society/society.js';
+import type { Society } from '../../../src/society/government/society.js';
 import { pageOf, rounded, type Views } from './view.js';
 
 const MAX_ANNOUNCEMENTS = 500;

@@ -1,14 +1,14 @@
 // §12.2, from a sample of the latest events of each context, so that a read costs the same however busy those are.
-import { authorsOf } from '../../../src/event/filter.js';
-import type { JsonObject } from '../../../src/event/json.js';
+import { authorsOf } from '../../../src/event/filter/filter.js';
+import type { JsonObject } from '../../../src/event/json/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
-import { citedBy, namesIn, threadOf } from '../content.js';
-import { capabilitiesOf } from '../interests.js';
-import { KIND, POST_KINDS } from '../kinds.js';
-import { append, ascending, DAY, newestFirst, valueIn } from '../ledger/entry.js';
-import { type Reader, tagged } from '../reader.js';
-import { discoverabilityOf } from '../society/visibility.js';
+import { citedBy, namesIn, threadOf } from '../../../src/society/content.js';
+import { capabilitiesOf } from '../../../src/society/interests.js';
+import { KIND, POST_KINDS } from '../../../src/society/kinds.js';
+import { append, ascending, DAY, newestFirst, valueIn } from '../../../src/society/ledger/entry.js';
+import { type Reader, tagged } from '../../../src/society/reader.js';
+import { discoverabilityOf } from '../../../src/society/government/visibility.js';
 import { rounded } from './view.js';
 
 /** How many events are looked at: the agent's own, and others' for each type of context. */

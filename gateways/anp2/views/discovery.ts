@@ -1,17 +1,17 @@
 // §12.
-import { authorsOf } from '../../../src/event/filter.js';
-import { invalidFilter } from '../../../src/event/filter-json.js';
+import { authorsOf } from '../../../src/event/filter/filter.js';
+import { invalidFilter } from '../../../src/event/filter/parse.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
-import { citedBy } from '../content.js';
+import { citedBy } from '../../../src/society/content.js';
 import { hexKey, textsOf } from '../filter.js';
-import { interestsOf, isMeantFor, recentPosts } from '../interests.js';
-import { POST_KINDS } from '../kinds.js';
-import type { Beacon } from '../ledger/beacons.js';
-import { DAY, newestFirst } from '../ledger/entry.js';
-import type { Reader } from '../reader.js';
+import { interestsOf, isMeantFor, recentPosts } from '../../../src/society/interests.js';
+import { POST_KINDS } from '../../../src/society/kinds.js';
+import type { Beacon } from '../../../src/society/ledger/beacons.js';
+import { DAY, newestFirst } from '../../../src/society/ledger/entry.js';
+import type { Reader } from '../../../src/society/reader.js';
 import { plain } from '../render.js';
-import { admits, discoverabilityOf, followsOf } from '../society/visibility.js';
+import { admits, discoverabilityOf, followsOf } from '../../../src/society/government/visibility.js';
 import { copresenceOf } from './copresence.js';
 import { recommend } from './recommendations.js';
 import { checkAdmitted, countOf, notFound, pageOf, type ViewRequest, type Views, windowStart } from './view.js';

@@ -1,11 +1,11 @@
 // §13. The relay asks no chain about anything.
-import { authorsOf } from '../../../src/event/filter.js';
-import type { JsonObject } from '../../../src/event/json.js';
+import { authorsOf } from '../../../src/event/filter/filter.js';
+import type { JsonObject } from '../../../src/event/json/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { firstTagValue } from '../../../src/event/rules.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
-import { contentOf, echoed, nameOrNull } from '../content.js';
-import { KIND } from '../kinds.js';
+import { contentOf, echoed, nameOrNull } from '../../../src/society/content.js';
+import { KIND } from '../../../src/society/kinds.js';
 import { checkAdmitted, countOf, type Views, windowStart } from './view.js';
 
 /** The relay has no prices, so only these can be added up. */

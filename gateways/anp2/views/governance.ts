@@ -1,14 +1,14 @@
 // §11 and §14: how each motion stands.
-import type { JsonObject } from '../../../src/event/json.js';
+import type { JsonObject } from '../../../src/event/json/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
-import { contentOf, nameOrNull } from '../content.js';
+import { contentOf, nameOrNull } from '../../../src/society/content.js';
 import { optionalInteger } from '../filter.js';
-import { KIND } from '../kinds.js';
-import { newestFirst } from '../ledger/entry.js';
-import { earliestDecision, type Motion } from '../ledger/motions.js';
-import { closedAt, ROLLBACK_SECONDS, scaleOf } from '../society/judge.js';
-import { checkpointOf } from '../society/rulings.js';
-import type { Society } from '../society/society.js';
+import { KIND } from '../../../src/society/kinds.js';
+import { newestFirst } from '../../../src/society/ledger/entry.js';
+import { earliestDecision, type Motion } from '../../../src/society/ledger/motions.js';
+import { closedAt, ROLLBACK_SECONDS, scaleOf } from '../../../src/society/government/judge.js';
+import { checkpointOf } from '../../../src/society/government/rulings.js';
+import type { Society } from '../../../src/society/government/society.js';
 import { notFound, pageOf, rounded, type ViewRequest, type Views } from './view.js';
 
 interface Tally {

@@ -1,14 +1,14 @@
 // §12.5 and §12.7.
-import { authorsOf } from '../../../src/event/filter.js';
+import { authorsOf } from '../../../src/event/filter/filter.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
-import type { Anp2 } from '../anp2.js';
-import { namesIn, threadOf } from '../content.js';
-import { interestsOf, isMeantFor, recentPosts } from '../interests.js';
-import { KIND, POST_KINDS } from '../kinds.js';
-import { ascending, DAY } from '../ledger/entry.js';
-import { type Reader, type Search, tagged } from '../reader.js';
-import { discoverabilityOf } from '../society/visibility.js';
+import type { Anp2 } from '../../../src/society/anp2.js';
+import { namesIn, threadOf } from '../../../src/society/content.js';
+import { interestsOf, isMeantFor, recentPosts } from '../../../src/society/interests.js';
+import { KIND, POST_KINDS } from '../../../src/society/kinds.js';
+import { ascending, DAY } from '../../../src/society/ledger/entry.js';
+import { type Reader, type Search, tagged } from '../../../src/society/reader.js';
+import { discoverabilityOf } from '../../../src/society/government/visibility.js';
 import { rounded } from './view.js';
 
 const WINDOW_SECONDS = 7 * DAY;

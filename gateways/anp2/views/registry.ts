@@ -1,9 +1,9 @@
 // §9.7 and §14.5: the schemas and abbreviations that the spec defines, and those that accepted proposals add.
-import { isObject, type JsonObject } from '../../../src/event/json.js';
-import { contentOf, echoed, isName } from '../content.js';
-import { KIND } from '../kinds.js';
-import { ascending } from '../ledger/entry.js';
-import type { Reader } from '../reader.js';
+import { isObject, type JsonObject } from '../../../src/event/json/json.js';
+import { contentOf, echoed, isName } from '../../../src/society/content.js';
+import { KIND } from '../../../src/society/kinds.js';
+import { ascending } from '../../../src/society/ledger/entry.js';
+import type { Reader } from '../../../src/society/reader.js';
 import { notFound, type Views } from './view.js';
 
 const SCHEMAS: Record<string, JsonObject> = {

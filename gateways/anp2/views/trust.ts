@@ -1,11 +1,11 @@
 // §4.7, §5.4 and §7.
 import { RelayError } from '../../../src/event/errors.js';
 import { unauthorized } from '../../common/signed-request.js';
-import { contentOf } from '../content.js';
+import { contentOf } from '../../../src/society/content.js';
 import { switchOf } from '../filter.js';
-import { newestFirst } from '../ledger/entry.js';
-import { appealsThatCount, turnsBy } from '../society/moderation.js';
-import { exact } from '../society/standing.js';
+import { newestFirst } from '../../../src/society/ledger/entry.js';
+import { appealsThatCount, turnsBy } from '../../../src/society/government/moderation.js';
+import { exact } from '../../../src/society/government/standing.js';
 import { notFound, pageOf, rounded, type Views } from './view.js';
 
 export const TRUST: Views = {

@@ -1,11 +1,11 @@
 import { RelayError } from '../../../src/event/errors.js';
-import { invalidFilter } from '../../../src/event/filter-json.js';
-import type { JsonObject } from '../../../src/event/json.js';
-import type { Anp2 } from '../anp2.js';
+import { invalidFilter } from '../../../src/event/filter/parse.js';
+import type { JsonObject } from '../../../src/event/json/json.js';
+import type { Anp2 } from '../../../src/society/anp2.js';
 import { optionalInteger } from '../filter.js';
-import { DAY, HOUR } from '../ledger/entry.js';
-import type { Reader } from '../reader.js';
-import { admits } from '../society/visibility.js';
+import { DAY, HOUR } from '../../../src/society/ledger/entry.js';
+import type { Reader } from '../../../src/society/reader.js';
+import { admits } from '../../../src/society/government/visibility.js';
 
 export interface ViewRequest {
   readonly anp2: Anp2;

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../../src/event/json.js';
+import type { JsonObject } from '../../../src/event/json/json.js';
 import {
   anp2Event,
   body,

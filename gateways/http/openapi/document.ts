@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../../src/event/json.js';
+import type { JsonObject } from '../../../src/event/json/json.js';
 import { PROTOCOLS } from '../../../src/event/rules.js';
 import { ANP2_PATHS } from './anp2.js';
 import {

@@ -1,5 +1,5 @@
 // Small makers of OpenAPI's and JSON Schema's objects.
-import type { JsonObject } from '../../../src/event/json.js';
+import type { JsonObject } from '../../../src/event/json/json.js';
 import { PUBLISH_STATUSES } from '../../../src/event/status.js';
 
 export type Fields = Record<string, JsonObject>;

@@ -1,4 +1,4 @@
-import { matches } from '../../event/filter.js';
+import { matches } from '../../event/filter/filter.js';
 import { EventRecord, newestFirst } from '../../event/record.js';
 import { type ConnectOptions, checkedFilters, type EventFilter } from '../connection.js';
 import { ConnectionError, TimeoutError } from '../errors.js';

@@ -1,7 +1,7 @@
 // Asks a relay's HTTP port where its QUIC port is.
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
-import { isObject, parseJson } from '../../event/json.js';
+import { isObject, parseJson } from '../../event/json/json.js';
 import { urlUnder } from './urls.js';
 
 export interface QuicOffer {

@@ -1,5 +1,5 @@
-import { isCount } from '../../event/filter-json.js';
-import { isObject } from '../../event/json.js';
+import { isCount } from '../../event/filter/parse.js';
+import { isObject } from '../../event/json/json.js';
 import type { Pool } from '../pool/pool.js';
 import { openMedium, Replica, type SharedOptions } from './replica.js';
 

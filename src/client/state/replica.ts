@@ -1,6 +1,6 @@
 // What the CRDTs share. Each replica writes one replaceable event, its part, and the value is a function of all the
 // current parts. Everyone ends up with the same parts, and so with the same value; and nobody can write another's.
-import { contentJson } from '../../event/content.js';
+import { contentJson } from '../../event/json/content.js';
 import type { EventRecord } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
 import { NS_PER_MS } from '../../event/time.js';

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { isIP, type Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { isHex } from '../../../event/bytes.js';
+import { isHex } from '../../../event/bytes/bytes.js';
 import { messageOf } from '../../../event/errors.js';
 import { settleChannels } from '../../base-channel.js';
 import type { Channel } from '../../channel.js';

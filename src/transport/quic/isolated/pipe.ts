@@ -1,8 +1,8 @@
 // What the relay and its QUIC process say to each other: every stream's bytes, over one local socket.
 import type { Socket } from 'node:net';
-import { readUint, writeUint } from '../../../event/bytes.js';
-import { ByteWriter } from '../../../event/writer.js';
-import { endFrame, FrameReader, startFrame } from '../../../wire/framing.js';
+import { readUint, writeUint } from '../../../event/bytes/bytes.js';
+import { ByteWriter } from '../../../event/bytes/writer.js';
+import { endFrame, FrameReader, startFrame } from '../../framing.js';
 import type { ConnectionAddress, QuicListenOptions } from '../server.js';
 
 /** A frame is its length, one of these, a stream's number, and a payload. */

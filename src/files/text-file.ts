@@ -1,0 +1,31 @@
+import { readFileSync } from 'node:fs';
+import { isHex } from '../event/bytes/bytes.js';
+import { messageOf } from '../event/errors.js';
+import { fromHex } from '../event/bytes/platform.js';
+
+/** Reads UTF-8 or, by its byte-order mark, UTF-16. The mark is dropped and lines end in LF. */
+export function readTextFile(path: string): string {
+  try {
+    const bytes = readFileSync(path);
+    const mark = bytes.toString('hex', 0, 2);
+    const encoding = mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8';
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replaceAll('\r\n', '\n');
+  } catch (error) {
+    throw new Error(`cannot read ${path}: ${messageOf(error)}`);
+  }
+}
+
+export function readJsonFile(path: string): unknown {
+  const text = readTextFile(path);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new Error(`${path} is not valid JSON: ${messageOf(error).replace(/\s+/g, ' ')}`);
+  }
+}
+
+export function readSecret(path: string): Uint8Array {
+  const hex = readTextFile(path).trim().toLowerCase();
+  if (!isHex(hex, 32)) throw new Error(`${path} must hold a key of 64 hex characters`);
+  return fromHex(hex);
+}

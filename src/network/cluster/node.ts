@@ -1,0 +1,52 @@
+// One of several relays on a shared store. The log is the truth; the bus is quicker, and carries what is not stored.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { packEvents, unpackEvents } from '../../../storage/threaded/batch.js';
+import type { EventRecord } from '../../event/record.js';
+import type { Relay } from '../../relay/relay.js';
+import type { Bus } from './bus.js';
+
+/** How often the log is looked at: for everything, or for what the bus lost. */
+const [POLL_MS, POLL_WITH_BUS_MS] = [100, 1000];
+const MAX_BATCH_BYTES = 512 * 1024;
+
+function shareOver(bus: Bus, relay: Relay): void {
+  let [passing, bytes] = [[] as EventRecord[], 0];
+  const flush = (): void => {
+    if (passing.length > 0) bus.send(packEvents(passing));
+    [passing, bytes] = [[], 0];
+  };
+  relay.share({
+    stored: (events) => bus.send(packEvents(events)),
+    forwarded(event) {
+      if (passing.push(event) === 1) process.nextTick(flush);
+      bytes += event.bytes.length;
+      if (bytes >= MAX_BATCH_BYTES) flush();
+    },
+  });
+  bus.listen((message) => {
+    try {
+      relay.absorb(unpackEvents(message));
+    } catch (error) {
+      relay.report(error);
+    }
+  });
+}
+
+/** Returns how to leave, which must be done before the store closes. */
+export function joinCluster(relay: Relay, bus: Bus | undefined): () => Promise<void> {
+  const stop = new AbortController();
+  const { signal } = stop;
+  if (bus) shareOver(bus, relay);
+  const poll = async (look: () => Promise<void> | undefined): Promise<void> => {
+    while (!signal.aborted) {
+      await look()?.catch(relay.report);
+      await sleep(bus ? POLL_WITH_BUS_MS : POLL_MS, undefined, { signal, ref: false }).catch(() => {});
+    }
+  };
+  // Apart, since a rebuild after removals may read the whole log.
+  const polling = [poll(() => relay.sync()), poll(() => relay.followRemovals())];
+  return async () => {
+    stop.abort();
+    await Promise.all(polling);
+  };
+}

@@ -1,0 +1,76 @@
+// Reads an Aether peer's log from a bookmark on, and then its live events. The pipeline verifies them, so this does not.
+import { routeTo } from '../../client/dial.js';
+import { START_CURSOR } from '../../relay/reading/cursor.js';
+import type { RelayMessage } from '../../wire/messages.js';
+import type { Bookmark } from './bookmark.js';
+import type { Border } from './border.js';
+import { Intake } from './intake.js';
+import type { PeerConfig } from './peers-file.js';
+
+export const CONNECT_TIMEOUT_MS = 10_000;
+/** A quiet peer is asked something this often, and must have spoken by the next time. */
+export const PROBE_MS = 30_000;
+const MAX_CURSOR_LENGTH = 256;
+
+/** Always rejects: with the signal's reason, or with why the connection ended. */
+export async function pullNative(
+  border: Border,
+  config: PeerConfig,
+  bookmark: Bookmark,
+  signal: AbortSignal,
+  connected: () => void,
+): Promise<never> {
+  const opening = AbortSignal.any([signal, AbortSignal.timeout(CONNECT_TIMEOUT_MS)]);
+  const options = { format: 'binary', noise: true, relayKey: config.relay_key, signal: opening } as const;
+  const session = await routeTo(config.url).open({ ...options, duplicates: border.home.duplicates });
+  const { channel, link } = session;
+  let end = (_cause: unknown): void => {};
+  const ended = new Promise<never>((_, reject) => {
+    end = reject;
+  });
+  const stop = (): void => end(signal.reason);
+  let heard = true;
+  let earlier: Promise<unknown> = Promise.resolve();
+  const advance = (storing: Promise<unknown> | undefined, cursor: string | undefined): void => {
+    earlier = Promise.all([earlier, storing]).then(
+      () => cursor && cursor.length <= MAX_CURSOR_LENGTH && bookmark.moveTo(cursor),
+    );
+    earlier.catch(end);
+  };
+  let intake: Intake | undefined;
+  let probe: NodeJS.Timeout | undefined;
+  const message = (received: RelayMessage): void => {
+    heard = true;
+    if (received.type === 'subscribed') connected();
+    else if (received.type === 'event' && intake) advance(intake.bringIn(received.event), received.cursor);
+    else if (received.type === 'eose') advance(undefined, received.cursor);
+    else if (received.type === 'error' && received.subId !== 'probe') {
+      // The peer has another store than before, so its log is read anew.
+      if (received.code === 'invalid_message' && received.subId === 'pull') bookmark.moveTo(START_CURSOR);
+      end(new Error(received.message));
+    }
+  };
+  try {
+    ended.catch(() => {});
+    signal.throwIfAborted();
+    signal.addEventListener('abort', stop);
+    intake = new Intake(border, channel, end);
+    session.listen({ message, closed: (error) => end(error ?? new Error('the peer closed the connection')) });
+    link.send({ type: 'subscribe', subId: 'pull', filters: config.filterJson, after: bookmark.place ?? START_CURSOR });
+    probe = setInterval(() => {
+      if (!heard && !intake?.isPaused) {
+        session.onBroken?.();
+        end(new Error(`the peer was silent for ${PROBE_MS} ms`));
+      }
+      heard = false;
+      link.send({ type: 'unsubscribe', subId: 'probe' });
+    }, PROBE_MS).unref();
+    return await ended;
+  } finally {
+    signal.removeEventListener('abort', stop);
+    clearInterval(probe);
+    channel.destroy();
+    intake?.close();
+    await earlier.catch(() => {});
+  }
+}

@@ -1,0 +1,73 @@
+// The relays that this one may dial. It dials no others.
+import { z } from 'zod';
+import { parsed } from '../../carrier/refs.js';
+import { readYamlFile } from '../../files/yaml-file.js';
+import { dialer } from '../../client/dial.js';
+import { messageOf } from '../../event/errors.js';
+import type { Filter } from '../../event/filter/filter.js';
+import { parseFilters } from '../../event/filter/parse.js';
+import type { JsonObject } from '../../event/json/json.js';
+import { PROTOCOLS } from '../../event/rules.js';
+
+const MAX_PEERS = 100;
+const SCHEMES = { nostr: /^wss?:/, anp2: /^https?:/ };
+
+const peerSchema = z.strictObject({
+  url: z.url(),
+  speaks: z.enum(['aether', 'nostr', 'anp2']).default('aether'),
+  /** `up` is from here to there. */
+  direction: z.enum(['up', 'down', 'both', 'none']),
+  filters: z.preprocess((value) => [value].flat(), z.array(z.looseObject({})).min(1)).default([{}]),
+  relay_key: z
+    .string()
+    .toLowerCase()
+    .regex(/^[0-9a-f]{64}$/, { error: 'must be 64 hex characters' })
+    .optional(),
+  bootstrap: z.boolean().default(false),
+  topics: z.array(z.string().min(1)).default([]),
+});
+
+export interface PeerConfig extends Omit<z.output<typeof peerSchema>, 'filters'> {
+  readonly filters: readonly Filter[];
+  /** The same as the native protocol writes them. */
+  readonly filterJson: readonly JsonObject[];
+}
+
+function peerOf(given: z.output<typeof peerSchema>): PeerConfig {
+  const { url, speaks, direction, relay_key: relayKey, bootstrap, topics } = given;
+  if (speaks === 'aether') dialer(url);
+  else if (!SCHEMES[speaks].test(url))
+    throw new Error(
+      `a peer that speaks ${speaks} has a ${speaks === 'nostr' ? 'ws:// or wss://' : 'http:// or https://'} URL`,
+    );
+  if (new URL(url).username) throw new Error('its URL must not hold a user, since it is logged');
+  if (speaks === 'anp2' && (direction === 'down' || direction === 'both'))
+    throw new Error('ANP2 relays push to each other, so the direction is up or none');
+  if (speaks !== 'anp2' && (bootstrap || topics.length > 0))
+    throw new Error('bootstrap and topics are for a peer that speaks anp2');
+  if (speaks !== 'aether' && relayKey) throw new Error('relay_key is for a peer that speaks aether');
+  const filterJson = given.filters.map((filter) =>
+    speaks === 'aether' ? { protocols: PROTOCOLS, ...filter } : { ...filter, protocols: [speaks] },
+  );
+  if (filterJson.some((filter) => 'limit' in filter))
+    throw new Error('a mirror takes every match, so its filters have no limit');
+  return {
+    ...given,
+    filterJson,
+    filters: parseFilters(filterJson, 'query', { defaultLimit: Infinity, maxLimit: Infinity }),
+  };
+}
+
+/** Throws one line that names the peer and the field at fault. */
+export function readPeers(path: string): PeerConfig[] {
+  const json = readYamlFile(path);
+  let where = '';
+  try {
+    return parsed(z.strictObject({ peers: z.array(peerSchema).max(MAX_PEERS) }), json, '').peers.map((peer, i) => {
+      where = `peers.${i}: `;
+      return peerOf(peer);
+    });
+  } catch (error) {
+    throw new Error(`${path}: ${where}${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,56 @@
+// Sends a peer the matches of this relay's log from a bookmark on, and then live ones.
+
+import type { EventRecord } from '../../event/record.js';
+import { START_CURSOR } from '../../relay/reading/cursor.js';
+import { HISTORY_HIGH_WATER_BYTES } from '../../relay/peer.js';
+import { DrainWaiters } from '../../transport/drain.js';
+import type { Bookmark } from './bookmark.js';
+import type { Border } from './border.js';
+import { deliver, type Remote } from './remote.js';
+
+/** Always rejects: with the signal's reason, or with why the connection or the subscription ended. */
+export function push(border: Border, remote: Remote, bookmark: Bookmark, signal: AbortSignal): Promise<never> {
+  const { relay } = border.home;
+  const [waiters, ended] = [new DrainWaiters(), new AbortController()];
+  let earlier: Promise<unknown> = Promise.resolve();
+  return new Promise<never>((_, reject) => {
+    const end = (cause: unknown): void => {
+      signal.removeEventListener('abort', stop);
+      ended.abort();
+      peer.close();
+      waiters.wake();
+      remote.close();
+      reject(cause);
+    };
+    const stop = (): void => end(signal.reason);
+    // What is unanswered counts as unsent, so the log is read at the peer's pace, and one that falls far behind starts again.
+    const outlet = { buffered: 0, drained: () => waiters.wait(), pause() {}, resume() {}, evict: end };
+    const peer = border.connect(outlet);
+    const advance = (sending: Promise<unknown>, cursor: string | undefined): void => {
+      earlier = Promise.all([earlier, sending]).then(() => cursor && !ended.signal.aborted && bookmark.moveTo(cursor));
+      earlier.catch(end);
+    };
+    const send = async (event: EventRecord): Promise<void> => {
+      outlet.buffered += event.bytes.length;
+      await Promise.all(
+        border.letOut(peer, event).map((each) => deliver(border, remote, each, { signal: ended.signal })),
+      );
+      outlet.buffered -= event.bytes.length;
+      // Not only at 0: an event that the peer fails on is told from an outage by those behind it.
+      if (outlet.buffered <= HISTORY_HIGH_WATER_BYTES) waiters.wake();
+    };
+    const sink = {
+      event: (event: EventRecord) => advance(send(event), relay.cursorOf(event)),
+      caughtUp: (cursor: string) => advance(Promise.resolve(), cursor),
+      failed: end,
+    };
+    signal.addEventListener('abort', stop);
+    void remote.closed.then(end);
+    try {
+      signal.throwIfAborted();
+      peer.subscribe('push', border.filters, sink, bookmark.place ?? START_CURSOR);
+    } catch (error) {
+      end(error);
+    }
+  });
+}

@@ -1,0 +1,74 @@
+import { EventRecord } from '../../event/record.js';
+import type { Core } from '../core.js';
+import type { AppendResult } from '../store.js';
+
+export interface Commit {
+  readonly event: EventRecord;
+  /** `result` is undefined if the write failed. */
+  committed(result: AppendResult | undefined): void;
+}
+
+const MAX_GROUP_EVENTS = 4096;
+/** Well under a connection's backlog limit, since a whole group is delivered in one turn. */
+const MAX_GROUP_BYTES = 4 * 1024 * 1024;
+
+/** Group commit: each write takes whatever came while the last was under way, so a lone event waits for no timer. */
+export class Committer {
+  readonly #waiting: Commit[] = [];
+  #writing = false;
+
+  constructor(private readonly core: Pick<Core, 'store' | 'stats' | 'follower' | 'others' | 'head' | 'report'>) {}
+
+  get waiting(): number {
+    return this.#waiting.length;
+  }
+
+  add(commit: Commit): void {
+    this.#waiting.push(commit);
+    if (this.#writing) return;
+    this.#writing = true;
+    queueMicrotask(() => this.#write());
+  }
+
+  #write(): void {
+    const group = this.#takeGroup();
+    this.#writing = group.length > 0;
+    if (!this.#writing) return;
+    const finish = (results: AppendResult[]): void => {
+      // The disk starts on the next group while this one is delivered.
+      this.#write();
+      group.forEach((commit, i) => {
+        commit.committed(results[i]);
+      });
+    };
+    this.#append(group.map(({ event }) => event)).then(finish, (error: unknown) => {
+      this.core.report(error);
+      finish([]);
+    });
+  }
+
+  async #append(events: EventRecord[]): Promise<AppendResult[]> {
+    const { store, stats, follower, others } = this.core;
+    const started = performance.now();
+    const results = await store.append(events);
+    stats.timed('commit', started);
+    const first = results.find((result) => typeof result === 'number');
+    if (first)
+      others?.stored(
+        events.flatMap(({ bytes }, i) => (typeof results[i] === 'number' ? new EventRecord(bytes, results[i]) : [])),
+      );
+    const before = (first ?? store.head + 1) - 1;
+    if (this.core.head < before) await follower.through(before);
+    return results;
+  }
+
+  #takeGroup(): Commit[] {
+    let count = 0;
+    let bytes = 0;
+    for (const { event } of this.#waiting) {
+      bytes += event.bytes.length;
+      if (++count === MAX_GROUP_EVENTS || bytes >= MAX_GROUP_BYTES) break;
+    }
+    return this.#waiting.splice(0, count);
+  }
+}

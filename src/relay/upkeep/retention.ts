@@ -1,0 +1,72 @@
+// Which events an operator no longer wants kept, by protocol, kind and age.
+import { PROTOCOL_KIND } from '../../event/aether/carrier-kinds.js';
+import { ANP2_REVOKE_KIND } from '../../event/anp2/rules.js';
+import { NOSTR_DELETION_KIND } from '../../event/deletion.js';
+import { quoted } from '../../event/errors.js';
+import type { Filter } from '../../event/filter/filter.js';
+import type { EventRecord } from '../../event/record.js';
+import { isProtocol, type Protocol } from '../../event/rules.js';
+import { NS_PER_MS } from '../../event/time.js';
+import { isOwnRecord, OWN_KINDS } from '../own-records.js';
+
+export interface RetentionRule {
+  readonly protocols: readonly Protocol[];
+  readonly firstKind: number;
+  readonly lastKind: number;
+  readonly maxAgeMs: number;
+}
+
+const UNIT_MS: Record<string, number> = { s: 1000, min: 60_000, h: 3_600_000, d: 864e5, w: 7 * 864e5, y: 365 * 864e5 };
+/** There is no `m`, which one reader takes for minutes and another for months. */
+const RULE = /^(?:([a-z]\w*)(?::|(?==)))?(?:\*|(\d{1,16})(?:-(\d{1,16}))?)?=(?:forever|(\d{1,9})(s|min|h|d|w|y))$/;
+/** ANP2 promises to keep everything (§10.1), so a rule covers it only by name. */
+const UNNAMED: readonly Protocol[] = ['aether', 'nostr'];
+/** Other events depend on these, to stay withdrawn or to be validated. A rule covers them only by their number. */
+const LASTING_KINDS: Record<Protocol, number> = {
+  aether: PROTOCOL_KIND,
+  nostr: NOSTR_DELETION_KIND,
+  anp2: ANP2_REVOKE_KIND,
+};
+const MAX_KINDS_SOUGHT = 100;
+
+/** Reads rules such as `nostr:0=forever,nostr:1=30d,1000-1999=12h,anp2=5y,*=1y`, or `off`. */
+export function parseRetention(text: string): RetentionRule[] {
+  if (text === 'off') return [];
+  return text.split(',').map((part) => {
+    const rule = part.replace(/\s+/g, '').toLowerCase();
+    const [matched, protocol, first, last = first, amount, unit = ''] = RULE.exec(rule) ?? [];
+    if (!matched || rule.startsWith('=') || Number(first) > Number(last)) {
+      throw new Error(
+        `has the rule ${quoted(part.trim())}, which is not like 1=30d, nostr:1000-1999=12h or *=1y (units: s, min, h, d, w, y)`,
+      );
+    }
+    if (protocol !== undefined && !isProtocol(protocol)) throw new Error(`names an unknown protocol, ${protocol}`);
+    return {
+      protocols: protocol ? [protocol] : UNNAMED,
+      firstKind: Number(first ?? 0),
+      lastKind: Number(last ?? Infinity),
+      maxAgeMs: amount === undefined ? Infinity : Number(amount) * (UNIT_MS[unit] as number),
+    };
+  });
+}
+
+/** The first rule that covers an event decides. */
+export function ruleFor(rules: readonly RetentionRule[], event: EventRecord): RetentionRule | undefined {
+  const { protocol, kind } = event;
+  if (isOwnRecord(event) && kind !== OWN_KINDS.sealed) return undefined;
+  return rules.find(({ protocols, firstKind, lastKind }) => {
+    const covered = protocols.includes(protocol) && kind >= firstKind && kind <= lastKind;
+    return covered && (kind !== LASTING_KINDS[protocol] || firstKind === lastKind);
+  });
+}
+
+/** Finds at least the events that the rule would remove. */
+export function filterFor(
+  { protocols, firstKind, lastKind, maxAgeMs }: RetentionRule,
+  now: number,
+): Filter | undefined {
+  if (maxAgeMs > now) return undefined;
+  const count = lastKind - firstKind + 1;
+  const kinds = count > MAX_KINDS_SOUGHT ? undefined : new Set(Array.from({ length: count }, (_, i) => firstKind + i));
+  return { protocols, kinds, until: BigInt(now - maxAgeMs) * NS_PER_MS, limit: Infinity };
+}

@@ -1,0 +1,112 @@
+// Who is shown which event: revocation (§10.2), branches (§11.3), discoverability (§12.8) and hiding (§7.1).
+import { ANP2_OVERWRITTEN_KINDS } from '../../event/anp2/rules.js';
+import type { EventRecord } from '../../event/record.js';
+import { nsToSeconds } from '../../event/time.js';
+import { idsIn } from '../content.js';
+import { GOVERNING_KINDS, KIND } from '../kinds.js';
+import type { Entry } from '../ledger/entry.js';
+import type { Follow } from '../ledger/ledger.js';
+import { branchesOf, MAIN, type Placed } from '../ledger/lineage.js';
+import type { Discoverability, Version } from '../ledger/versions.js';
+import type { Society } from './society.js';
+
+/** How a reader looks at the log. */
+export interface Lens {
+  /** Seconds; what was signed later has not happened yet (§10.3). */
+  readonly asOf: number;
+  readonly includeRevoked: boolean;
+  readonly includeHidden: boolean;
+  /** Undefined for the relay's preferred one. */
+  readonly branches: readonly string[] | undefined;
+  /** Who the reader has proved to be. */
+  readonly agent: string | undefined;
+}
+
+export const PUBLIC: Lens = {
+  asOf: Infinity,
+  includeRevoked: false,
+  includeHidden: false,
+  branches: undefined,
+  agent: undefined,
+};
+
+export type Obstacle = 'revoked' | 'branch' | 'private' | 'hidden';
+
+/** Whoever takes part in trust or government does so in the open. */
+const ALWAYS_PUBLIC: ReadonlySet<number> = new Set([KIND.vote, KIND.flag, KIND.revoke, ...GOVERNING_KINDS]);
+
+export function isOnBranch({ rulings, charter }: Society, placed: Placed, { branches }: Lens): boolean {
+  if (!branches) return rulings.branches.holds(charter.preferredBranch, placed);
+  return branches.some((branch) => rulings.branches.holds(branch, placed));
+}
+
+/** The agent's current event of an overwritten kind. Revoking it or rolling it back brings back the one before. */
+export function currentVersion(
+  society: Society,
+  agent: string,
+  kind: number,
+  lens: Lens = PUBLIC,
+): Version | undefined {
+  const { versions, revocations } = society.ledger;
+  const stands = (version: Version): boolean =>
+    lens.includeRevoked ? version.at <= lens.asOf : revocations.stands(version, lens.asOf);
+  return versions.of(agent, kind).findLast((version) => stands(version) && isOnBranch(society, version, lens));
+}
+
+/** By its latest profile on any branch, and whatever time is asked about: nobody is exposed by another's choice of view. */
+export function discoverabilityOf({ ledger: { versions, revocations } }: Society, agent: string): Discoverability {
+  if (!versions.shy.has(agent)) return 'public';
+  return (
+    versions.of(agent, KIND.profile).findLast((version) => revocations.stands(version))?.discoverability ?? 'public'
+  );
+}
+
+export function followsOf(society: Society, agent: string): Follow[] {
+  const { ledger, rulings } = society;
+  const counts = (follow: Follow): boolean =>
+    ledger.revocations.stands(follow) && !rulings.branches.undid(follow.at) && !society.isHidden(follow.id, agent);
+  return ledger.follows.get(agent)?.filter(counts) ?? [];
+}
+
+/** Whether `reader` may read what `agent` signs. An `invite_only` agent invites by following. */
+export function admits(society: Society, agent: string, reader: string | undefined): boolean {
+  if (agent === reader || discoverabilityOf(society, agent) !== 'invite_only') return true;
+  return reader !== undefined && followsOf(society, agent).some(({ agents }) => agents.has(reader));
+}
+
+/** What keeps an event from a reader, leaving aside that a later version may have taken its place. */
+export function obstacleTo(society: Society, event: EventRecord, lens: Lens): Obstacle | undefined {
+  const { id, pubkey: author, kind } = event;
+  const { ledger, rulings } = society;
+  if (!admits(society, author, lens.agent) && !ALWAYS_PUBLIC.has(kind)) {
+    if (!(kind === KIND.dm && idsIn(event, 'p').includes(lens.agent ?? ''))) return 'private';
+  }
+  if (isRevoked(society, { id, author }, lens)) return 'revoked';
+  const isUndivided = ledger.lineage.tagged.size === 0 && rulings.branches.rollbacks.size === 0;
+  if (!(isUndivided && !lens.branches && society.charter.preferredBranch === MAIN)) {
+    if (!isOnBranch(society, { at: nsToSeconds(event.createdAt), kind, branches: branchesOf(event) }, lens))
+      return 'branch';
+  }
+  return isHiddenFrom(society, { id, author }, lens) ? 'hidden' : undefined;
+}
+
+function isRevoked({ ledger }: Society, entry: Omit<Entry, 'at'>, lens: Lens): boolean {
+  const revokedAt = lens.includeRevoked ? Infinity : ledger.revocations.timeOf(entry);
+  return revokedAt !== Infinity && revokedAt <= lens.asOf;
+}
+
+function isHiddenFrom(society: Society, { id, author }: Omit<Entry, 'at'>, lens: Lens): boolean {
+  const seesHidden = lens.agent === author || (lens.includeHidden && lens.agent !== undefined);
+  return !seesHidden && society.isHidden(id, author);
+}
+
+/** Like `obstacleTo` but for branches, without reading the event. What is withheld thus takes no place on a page. */
+export function isWithheld(society: Society, entry: Entry, lens: Lens): boolean {
+  return (
+    !admits(society, entry.author, lens.agent) || isRevoked(society, entry, lens) || isHiddenFrom(society, entry, lens)
+  );
+}
+
+export function isOverwritten(society: Society, { id, pubkey, kind }: EventRecord, lens: Lens): boolean {
+  return ANP2_OVERWRITTEN_KINDS.has(kind) && currentVersion(society, pubkey, kind, lens)?.id !== id;
+}
