@@ -1,4 +1,8 @@
-import type { Rate } from './workloads.js';
+export interface Rate {
+  readonly perSecond: number;
+  /** Processor time for each event or delivery, in microseconds. */
+  readonly cpu: Readonly<Record<'loop' | 'otherThreads' | 'quicProcess' | 'generator', number>>;
+}
 
 /** What a target may depend on, all measured in the same run. */
 export interface Yardsticks {

@@ -1,16 +1,16 @@
 // What each step costs for one event, with nothing else running.
 import { randomBytes } from 'node:crypto';
 import Benchmark from 'benchmark';
+import { Ruleset } from '../src/access/ruleset.js';
+import { ByteWriter } from '../src/event/bytes/writer.js';
 import { parseFilters } from '../src/event/filter/parse.js';
 import { EventRecord } from '../src/event/record.js';
-import { ByteWriter } from '../src/event/bytes/writer.js';
-import { Ruleset } from '../src/access/ruleset.js';
 import { DEFAULT_LIMITS } from '../src/relay/limits.js';
 import { SubscriptionIndex } from '../src/relay/reading/subscription-index.js';
+import { forEachFrame } from '../src/transport/framing.js';
 import { CipherState } from '../src/wire/cipher-state.js';
 import { readRequests, writeFrames } from '../src/wire/codec.js';
 import { unwrapNoise, wrapNoise } from '../src/wire/envelope.js';
-import { forEachFrame } from '../src/transport/framing.js';
 import type { Format, FrequentMessage } from '../src/wire/messages.js';
 import { KeyList } from '../storage/indexed/keys.js';
 import { Terms } from '../storage/indexed/terms.js';

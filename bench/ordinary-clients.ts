@@ -2,13 +2,13 @@
 import type { EventRecord } from '../src/event/record.js';
 import type { Writer } from './door.js';
 import { Crowd, STORED_KIND } from './events.js';
-import { atLeast, type Figure, rate, time, under, within } from './figures.js';
+import { atLeast, type Figure, type Rate, rate, time, under, within } from './figures.js';
 import { percentile, splitWarmUp } from './measure.js';
 import { nostrDoor } from './nostr-door.js';
 import { httpWriter, unbatchedWriter, waitingNostrWriter } from './plain-clients.js';
 import { withRelay } from './relay-process.js';
 import type { Scenarios } from './scenarios.js';
-import { ingest, type Rate, readBack } from './workloads.js';
+import { ingest, readBack } from './workloads.js';
 
 const WAITING_CLIENTS = 500;
 /** HTTP/1.1 has one request under way on a connection, so it needs more of them. */

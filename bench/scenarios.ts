@@ -6,7 +6,7 @@ import { connect, type EventRecord, type Format, Key } from '../src/client/index
 import { besideLoad } from './background-load.js';
 import type { Dial } from './door.js';
 import { Crowd, EPHEMERAL_KIND, STORED_KIND } from './events.js';
-import { type Figure, rate, type Target, time, under, within } from './figures.js';
+import { type Figure, type Rate, rate, type Target, time, under, within } from './figures.js';
 import { percentile } from './measure.js';
 import { nostrDoor } from './nostr-door.js';
 import { readingDoor } from './reading-door.js';
@@ -20,7 +20,7 @@ import {
 } from './relay-process.js';
 import { TEN_RULES } from './rules.js';
 import { sdkDoor } from './sdk-door.js';
-import { deliveryTimes, fanOut, ingest, pageTime, publishRate, type Rate, readBack } from './workloads.js';
+import { deliveryTimes, fanOut, ingest, pageTime, publishRate, readBack } from './workloads.js';
 import { natsLatencies } from './yardsticks.js';
 
 export interface Run {

@@ -1,7 +1,9 @@
 // The loads themselves, for any door. Each fails unless what was sent arrived.
+
 import type { EventRecord } from '../src/event/record.js';
 import { type Dial, type Writer, withDoors } from './door.js';
 import { topicsOf } from './events.js';
+import type { Rate } from './figures.js';
 import { CONNECTIONS, IN_FLIGHT, type Publish, percentile, sendAll, splitWarmUp, timeEach } from './measure.js';
 import { cpuMicroseconds } from './relay-process.js';
 
@@ -9,12 +11,6 @@ export const SUBSCRIBERS = 100;
 const PAGE = 50;
 /** What other relays allow for a limit. */
 const LARGEST_PAGE = 500;
-
-export interface Rate {
-  readonly perSecond: number;
-  /** Processor time for each event or delivery, in microseconds. */
-  readonly cpu: Readonly<Record<'loop' | 'otherThreads' | 'quicProcess' | 'generator', number>>;
-}
 
 /** Times `work`, which does `count` things. `pid` is the relay's, if it is known. */
 async function rateOf(count: number, pid: number | undefined, work: () => Promise<unknown>): Promise<Rate> {

@@ -6,12 +6,13 @@ import { promisify } from 'node:util';
 import type { EventRecord } from '../../src/event/record.js';
 import { withDoors } from '../door.js';
 import { Crowd, EPHEMERAL_KIND, topicsOf } from '../events.js';
+import type { Rate } from '../figures.js';
 import { percentile, splitWarmUp } from '../measure.js';
 import { unbatchedWriter } from '../plain-clients.js';
 import { readingDoor } from '../reading-door.js';
 import type { RelayProcess } from '../relay-process.js';
 import { sdkDoor } from '../sdk-door.js';
-import { fanOut, ingest, type Rate } from '../workloads.js';
+import { fanOut, ingest } from '../workloads.js';
 import type { Machine } from './namespaces.js';
 
 const STEADY_PER_SECOND = 100;

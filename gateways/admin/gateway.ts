@@ -1,8 +1,8 @@
 // NIP-86.
 import { Hono } from 'hono';
+import { sha256, toHex } from '../../src/event/bytes/platform.js';
 import { RelayError } from '../../src/event/errors.js';
 import { isObject, parseJson } from '../../src/event/json/json.js';
-import { sha256, toHex } from '../../src/event/bytes/platform.js';
 import { firstTagValue } from '../../src/event/rules.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { invalidMessage } from '../../src/wire/messages.js';

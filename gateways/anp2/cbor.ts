@@ -1,8 +1,8 @@
 // Deterministic CBOR, as a strict subset of JSON (ANP2 §9.2).
 import { decode, encode, type Token, Tokenizer, Type } from 'cborg';
+import { isUtf8 } from '../../src/event/bytes/platform.js';
 import { messageOf, RelayError } from '../../src/event/errors.js';
 import { MAX_JSON_DEPTH } from '../../src/event/json/json.js';
-import { isUtf8 } from '../../src/event/bytes/platform.js';
 
 export const CBOR_TYPE = 'application/anp+cbor';
 

@@ -1,19 +1,19 @@
 // The routes that answer with events.
 import type { Context } from 'hono';
 import { isHex } from '../../src/event/bytes/bytes.js';
-import type { JsonObject } from '../../src/event/json/json.js';
 import { encodeUtf8 } from '../../src/event/bytes/platform.js';
+import type { JsonObject } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
-import type { HttpEnv } from '../common/gateway.js';
-import { errorBody } from '../common/refusal.js';
 import type { Anp2 } from '../../src/society/anp2.js';
-import { hexKey, parseAnp2Filter, switchOf } from './filter.js';
+import { ALL_BRANCHES } from '../../src/society/government/branches.js';
+import { isOverwritten, obstacleTo } from '../../src/society/government/visibility.js';
 import { KIND } from '../../src/society/kinds.js';
 import { ascending } from '../../src/society/ledger/entry.js';
 import type { Reader } from '../../src/society/reader.js';
+import type { HttpEnv } from '../common/gateway.js';
+import { errorBody } from '../common/refusal.js';
+import { hexKey, parseAnp2Filter, switchOf } from './filter.js';
 import { gather, plain, type Rendered, sendList, sendValue } from './render.js';
-import { ALL_BRANCHES } from '../../src/society/government/branches.js';
-import { isOverwritten, obstacleTo } from '../../src/society/government/visibility.js';
 import { isKnownBranch } from './views/branches.js';
 import { notFound } from './views/view.js';
 

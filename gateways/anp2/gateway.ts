@@ -2,10 +2,10 @@ import { Hono } from 'hono';
 import { parseJson } from '../../src/event/json/json.js';
 import { parseEvent } from '../../src/event/json/parse.js';
 import { readUsualEvent } from '../../src/event/json/usual.js';
-import type { Gateway, HttpEnv, Shortcut } from '../common/gateway.js';
 import type { Anp2 } from '../../src/society/anp2.js';
-import { publish, spelledError } from './publish.js';
 import { DOOR } from '../../src/society/reader.js';
+import type { Gateway, HttpEnv, Shortcut } from '../common/gateway.js';
+import { publish, spelledError } from './publish.js';
 import { anp2Routes } from './routes.js';
 import { serveSubscribe } from './socket.js';
 

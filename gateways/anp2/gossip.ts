@@ -1,19 +1,20 @@
 // §12.9.3, the receiver's side, and the relays that have announced themselves.
 import { randomBytes } from 'node:crypto';
+import { toBase64, toHex } from '../../src/event/bytes/platform.js';
 import { RelayError } from '../../src/event/errors.js';
 import { isObject, type JsonObject } from '../../src/event/json/json.js';
 import { parseEvent } from '../../src/event/json/parse.js';
-import { toBase64, toHex } from '../../src/event/bytes/platform.js';
 import { nsToSeconds } from '../../src/event/time.js';
 import type { Peer } from '../../src/relay/peer.js';
-import { BloomFilter, BYTES_PER_ID } from '../../src/wire/bloom.js';
-import { invalidMessage } from '../../src/wire/messages.js';
 import type { Anp2 } from '../../src/society/anp2.js';
 import { contentOf, isName, nameOrNull } from '../../src/society/content.js';
-import { parseAnp2Filter } from './filter.js';
-import { KIND } from '../../src/society/kinds.js';
 import { ALL_BRANCHES } from '../../src/society/government/branches.js';
-import { countOf, rounded, type Views } from './views/view.js';
+import { KIND } from '../../src/society/kinds.js';
+import { rounded } from '../../src/society/rounded.js';
+import { BloomFilter, BYTES_PER_ID } from '../../src/wire/bloom.js';
+import { invalidMessage } from '../../src/wire/messages.js';
+import { parseAnp2Filter } from './filter.js';
+import { countOf, type Views } from './views/view.js';
 
 const MAX_EVENTS = 1000;
 const MAX_FILTER_IDS = 10_000;

@@ -1,7 +1,7 @@
 // Answers in JSON or CBOR, whichever the request accepts.
 import type { Context } from 'hono';
-import { RelayError } from '../../src/event/errors.js';
 import { decodeUtf8, encodeUtf8 } from '../../src/event/bytes/platform.js';
+import { RelayError } from '../../src/event/errors.js';
 import type { HttpEnv } from '../common/gateway.js';
 import { jsonList, sendChunks } from '../common/respond.js';
 import { CBOR_TYPE, encodeCbor } from './cbor.js';

@@ -1,18 +1,18 @@
 // `WS /subscribe` (§5.3).
 
 import type { IncomingMessage } from 'node:http';
+import { encodeUtf8 } from '../../src/event/bytes/platform.js';
 import type { RelayError } from '../../src/event/errors.js';
 import { isObject, type JsonObject, parseJson } from '../../src/event/json/json.js';
-import { encodeUtf8 } from '../../src/event/bytes/platform.js';
 import type { Peer } from '../../src/relay/peer.js';
+import type { Anp2 } from '../../src/society/anp2.js';
+import { DOOR, Reader } from '../../src/society/reader.js';
 import type { Channel } from '../../src/transport/channel.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { signIn } from '../common/signed-request.js';
 import { serveSocket } from '../common/socket-peer.js';
-import type { Anp2 } from '../../src/society/anp2.js';
 import { decodeCbor, encodeCbor } from './cbor.js';
 import { parseLens } from './filter.js';
-import { DOOR, Reader } from '../../src/society/reader.js';
 import { plain } from './render.js';
 import { Stream } from './streams.js';
 

@@ -1,17 +1,9 @@
 // Peers for callers that have no socket of their own to be held back by.
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
-import type { Filter } from '../../src/event/filter/filter.js';
-import type { EventRecord } from '../../src/event/record.js';
-import type { HistoryOptions } from '../../src/relay/reading/history.js';
 import { type Outlet, type Peer, SELF_PACED } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { HttpEnv } from './gateway.js';
-
-/** A part of the relay itself, which no rate limit binds. */
-export function innerPeer(relay: Relay, door: string): Peer {
-  return relay.connect({ door, address: undefined }, SELF_PACED);
-}
 
 /** A class, because an object literal with a getter is slow to make, and keeps its request until a full collection. */
 class RequestOutlet implements Outlet {
@@ -49,11 +41,4 @@ export async function withRequestPeer<Result>(
   } finally {
     peer.close();
   }
-}
-
-/** For a filter whose limit is small. */
-export async function collect(peer: Peer, filter: Filter, options?: HistoryOptions): Promise<EventRecord[]> {
-  const events: EventRecord[] = [];
-  for await (const page of peer.query([filter], options)) events.push(...page);
-  return events;
 }

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
+import { fromBase64 } from '../../src/event/bytes/platform.js';
 import { messageOf, RelayError } from '../../src/event/errors.js';
 import { parseJson } from '../../src/event/json/json.js';
 import { parseEvent } from '../../src/event/json/parse.js';
-import { fromBase64 } from '../../src/event/bytes/platform.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { firstTagValue, type Protocol } from '../../src/event/rules.js';
 import { REQUEST_KIND, REQUEST_SECONDS } from '../../src/event/signed-request.js';

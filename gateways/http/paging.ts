@@ -1,6 +1,6 @@
 import type { Filter } from '../../src/event/filter/filter.js';
-import type { HistoryOptions } from '../../src/relay/reading/history.js';
 import type { Peer } from '../../src/relay/peer.js';
+import type { HistoryOptions } from '../../src/relay/reading/history.js';
 import type { Position } from '../../src/relay/store.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { jsonList } from '../common/respond.js';

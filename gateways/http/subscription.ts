@@ -1,10 +1,10 @@
 import { RelayError } from '../../src/event/errors.js';
 import type { Filter } from '../../src/event/filter/filter.js';
 import type { EventRecord } from '../../src/event/record.js';
+import { innerPeer } from '../../src/relay/inner-peer.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { eventMessageJson } from '../../src/wire/event-message.js';
-import { innerPeer } from '../common/peers.js';
 import type { EventStream } from '../common/sse.js';
 
 /** Bytes of ephemeral events that may still be held, shared by every subscription. */

@@ -1,12 +1,13 @@
 // The relay's half of a native session, on any transport.
+
+import { signInHashOf } from '../../src/event/aether/sign-in.js';
 import { quoted, RelayError } from '../../src/event/errors.js';
 import { parseFilters } from '../../src/event/filter/parse.js';
 import type { JsonObject } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
-import { signInHashOf } from '../../src/event/aether/sign-in.js';
 import type { Outlet, Peer } from '../../src/relay/peer.js';
-import type { Relay } from '../../src/relay/relay.js';
 import type { Sink } from '../../src/relay/reading/subscription.js';
+import type { Relay } from '../../src/relay/relay.js';
 import type { Channel, Unfinished } from '../../src/transport/channel.js';
 import { encodeMessage, readRequests } from '../../src/wire/codec.js';
 import { formatOfFirstFrame, unwrapJson } from '../../src/wire/envelope.js';

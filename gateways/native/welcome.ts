@@ -1,6 +1,6 @@
+import { toHex } from '../../src/event/bytes/platform.js';
 import { RelayError } from '../../src/event/errors.js';
 import { isObject, type JsonObject } from '../../src/event/json/json.js';
-import { toHex } from '../../src/event/bytes/platform.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { hexBytes } from '../../src/wire/envelope.js';
 import { FORMATS, type Format, invalidMessage, PROTOCOL_VERSION } from '../../src/wire/messages.js';

@@ -1,5 +1,5 @@
-import type { EventRecord } from '../../src/event/record.js';
 import { readUsualEvent } from '../../src/event/json/usual.js';
+import type { EventRecord } from '../../src/event/record.js';
 import { openingLength, usualOpenings } from '../../src/wire/openings.js';
 
 const OPENINGS = usualOpenings('["EVENT",{');

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { encodeUtf8 } from '../../src/event/bytes/platform.js';
 import { type ErrorCode, quoted, RelayError } from '../../src/event/errors.js';
 import type { Filter } from '../../src/event/filter/filter.js';
 import { isObject, parseJson } from '../../src/event/json/json.js';
 import { parseEvent } from '../../src/event/json/parse.js';
-import { encodeUtf8 } from '../../src/event/bytes/platform.js';
-import { checkSubscriptionId } from '../../src/relay/publishing/admission.js';
 import type { Peer } from '../../src/relay/peer.js';
 import { NOSTR_PRIVATE_KINDS } from '../../src/relay/policy.js';
+import { checkSubscriptionId } from '../../src/relay/publishing/admission.js';
 import type { PublishResult } from '../../src/relay/publishing/publisher.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { Channel } from '../../src/transport/channel.js';

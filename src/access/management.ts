@@ -2,8 +2,8 @@
 import { isIP, SocketAddress } from 'node:net';
 import { z } from 'zod';
 import { anyKey, parsed } from '../carrier/refs.js';
-import { quoted, RelayError } from '../event/errors.js';
 import { decodeUtf8 } from '../event/bytes/platform.js';
+import { quoted, RelayError } from '../event/errors.js';
 import { type Listing, type ListSubject, listedAddress } from './lists.js';
 import type { Membrane } from './membrane.js';
 

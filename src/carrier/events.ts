@@ -1,12 +1,13 @@
 // Carriers, protocols and hops travel as immutable Aether events.
-import { parseJson } from '../event/json/json.js';
+
+import { CARRIER_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 import { toHex } from '../event/bytes/platform.js';
+import { parseJson } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
 import type { Tag } from '../event/rules.js';
 import { type Signer, signEvent } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
 import { type Carrier, signersOf, threadRootOf, verifyCarrier, withSignature } from './carrier.js';
-import { CARRIER_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 import { CarrierProtocol } from './protocol.js';
 import { canonical, didOf, invalid } from './refs.js';
 

@@ -8,9 +8,9 @@ import { signCarrierEvent, signProtocolEvent } from './events.js';
 import type { CarrierProtocol } from './protocol.js';
 import { didOf } from './refs.js';
 
+export { CARRIER_KIND, HOP_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 export { type Carrier, type CarrierDraft, carrierHash, signersOf } from './carrier.js';
 export { openCarrier, openProtocol } from './events.js';
-export { CARRIER_KIND, HOP_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 export { CarrierProtocol, type ProtocolDocument } from './protocol.js';
 export { didOf, pubkeyOf } from './refs.js';
 

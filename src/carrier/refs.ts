@@ -2,9 +2,9 @@
 import { base58 } from '@scure/base';
 import canonicalize from 'canonicalize';
 import { z } from 'zod';
+import { blake3, encodeUtf8, fromHex, toHex } from '../event/bytes/platform.js';
 import { RelayError } from '../event/errors.js';
 import { checkUnicode } from '../event/json/fields.js';
-import { blake3, encodeUtf8, fromHex, toHex } from '../event/bytes/platform.js';
 
 export const REF_PREFIX = 'hash://blake3/';
 /** The multicodec of an Ed25519 public key. */

@@ -12,11 +12,11 @@ import { parseFilters } from '../event/filter/parse.js';
 import { jsonLines } from '../event/json/lines.js';
 import type { EventRecord } from '../event/record.js';
 import { PROTOCOLS } from '../event/rules.js';
+import { counted, type Progress, printable, withProgress } from '../files/progress.js';
 import type { SyncRequest } from '../server/sync.js';
 import { type FilterFlags, filtersOf } from './filter-flags.js';
 import { openInput } from './input.js';
 import { jsonLine, printAll } from './output.js';
-import { counted, type Progress, printable, withProgress } from '../files/progress.js';
 import { readSettings } from './settings.js';
 
 interface DataFlags extends FilterFlags {

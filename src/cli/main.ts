@@ -1,12 +1,12 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { messageOf } from '../event/errors.js';
+import { printable } from '../files/progress.js';
 import { VERSION } from '../server/version.js';
 import { addExamples } from './client-options.js';
 import { dataCommands } from './data-commands.js';
 import { keygenCommand } from './keygen.js';
 import { policyCommands } from './policy-commands.js';
-import { printable } from '../files/progress.js';
 import { publishCommand } from './publish.js';
 import { queryCommand } from './query.js';
 import { receptorCommands } from './receptor-commands.js';

@@ -1,19 +1,19 @@
 import { randomBytes } from 'node:crypto';
+import { Gate } from '../access/gate.js';
+import type { Stage } from '../access/rule-file.js';
 import { anyKey, parsed } from '../carrier/refs.js';
 import { readEvents } from '../data/read-events.js';
 import { withSite } from '../data/site.js';
-import { messageOf, RelayError } from '../event/errors.js';
 import { decodeUtf8, encodeUtf8 } from '../event/bytes/platform.js';
+import { messageOf, RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { createSigner } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
-import { Gate } from '../access/gate.js';
-import type { Stage } from '../access/rule-file.js';
+import { counted, printable } from '../files/progress.js';
 import { DEFAULT_LIMITS } from '../relay/limits.js';
 import { readRules } from '../server/rule-file.js';
 import { openInput } from './input.js';
 import { jsonLine, printAll } from './output.js';
-import { counted, printable } from '../files/progress.js';
 import { readSettings } from './settings.js';
 
 interface TestFlags {

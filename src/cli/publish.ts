@@ -1,12 +1,14 @@
 import { buffer } from 'node:stream/consumers';
 import { Command } from 'commander';
 import { type Draft, type EventRecord, Key, type Pool, type Protocol, QuorumError } from '../client/index.js';
-import { asUtf8 } from '../files/decode.js';
 import { Splitter } from '../data/splitter.js';
+import { toHex } from '../event/bytes/platform.js';
 import { messageOf } from '../event/errors.js';
 import { isObject, parseJson } from '../event/json/json.js';
 import { eventFromJson } from '../event/json/parse.js';
-import { toHex } from '../event/bytes/platform.js';
+import { asUtf8 } from '../files/decode.js';
+import { printable } from '../files/progress.js';
+import { readSecret } from '../files/text-file.js';
 import {
   addExamples,
   addRelayFlags,
@@ -18,8 +20,6 @@ import {
   wholeNumber,
 } from './client-options.js';
 import { jsonLine, printAll } from './output.js';
-import { printable } from '../files/progress.js';
-import { readSecret } from '../files/text-file.js';
 
 interface PublishFlags extends RelayFlags {
   readonly key?: string;

@@ -1,6 +1,8 @@
 import { anyKey, parsed } from '../carrier/refs.js';
 import { Key } from '../client/index.js';
 import { encodeUtf8, toHex } from '../event/bytes/platform.js';
+import { counted, printable } from '../files/progress.js';
+import { readSecret } from '../files/text-file.js';
 import { type Graph, readGraph } from '../receptors/graph.js';
 import { Journal } from '../receptors/journal.js';
 import { replay as replayRun } from '../receptors/replay.js';
@@ -9,8 +11,6 @@ import { traceOf } from '../receptors/trace.js';
 import { TRACE_FORMATS } from '../receptors/trace-formats.js';
 import { connectTo, type RelayFlags, relayOf } from './client-options.js';
 import { jsonLine, printAll } from './output.js';
-import { counted, printable } from '../files/progress.js';
-import { readSecret } from '../files/text-file.js';
 
 interface GraphFlags {
   readonly state?: string;

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { isObject, type JsonObject } from '../event/json/json.js';
-import { type Config, configSchema, flagName, parseConfig } from '../server/config.js';
 import { readJsonFile } from '../files/text-file.js';
+import { type Config, configSchema, flagName, parseConfig } from '../server/config.js';
 
 const KEYS = Object.keys(configSchema.shape) as (keyof Config)[];
 

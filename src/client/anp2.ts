@@ -1,7 +1,7 @@
 // Signatures that ANP2's governance asks for beside an event's own.
 import { idWithout } from '../event/anp2/cosign.js';
 import type { EventBody } from '../event/rules.js';
-import type { Draft } from './key.js';
+import type { Draft } from './draft.js';
 
 /** A draft that several keys sign must not take its time from any one's clock. */
 export type DatedDraft = Draft & { readonly createdAt: bigint };

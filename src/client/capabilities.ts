@@ -1,8 +1,8 @@
 // Delegation tokens (Aether §8). Relays know nothing of them: whoever is asked to act checks the chain.
 import { isHex } from '../event/bytes/bytes.js';
+import { blake3, ed25519Signer, encodeUtf8, fromHex, toHex, verifyEd25519 } from '../event/bytes/platform.js';
 import { quoted } from '../event/errors.js';
 import { isObject } from '../event/json/json.js';
-import { blake3, ed25519Signer, encodeUtf8, fromHex, toHex, verifyEd25519 } from '../event/bytes/platform.js';
 import { NS_PER_MS, parseUint64, unixTimeToNs } from '../event/time.js';
 import type { Key } from './key.js';
 

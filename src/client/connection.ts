@@ -1,9 +1,9 @@
+import { SIGN_IN_KIND, SIGN_IN_TAG } from '../event/aether/sign-in.js';
 import { messageOf, RelayError } from '../event/errors.js';
 import type { Filter } from '../event/filter/filter.js';
 import { parseFilters } from '../event/filter/parse.js';
 import type { EventRecord } from '../event/record.js';
 import type { Protocol } from '../event/rules.js';
-import { SIGN_IN_KIND, SIGN_IN_TAG } from '../event/aether/sign-in.js';
 import type { PublishStatus } from '../event/status.js';
 import { secondsToNs } from '../event/time.js';
 import type { Transport } from '../transport/channel.js';

@@ -26,9 +26,10 @@ export {
   type EventFilter,
   type SubscribeOptions,
 } from './connection.js';
+export type { Draft } from './draft.js';
 export { ConnectionError, TimeoutError, VerificationError } from './errors.js';
 export { allStored } from './history.js';
-export { type Draft, Key } from './key.js';
+export { Key } from './key.js';
 export { OFFER_KIND, type Offer, offerDraft, readOffers } from './offers.js';
 export type { Patience } from './patience.js';
 export type { RelayStatus } from './pool/member.js';

@@ -1,22 +1,15 @@
-import { isHex } from '../event/bytes/bytes.js';
 import { idWithout } from '../event/anp2/cosign.js';
+import { isHex } from '../event/bytes/bytes.js';
 import { fromHex, toHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { type EventBody, isProtocol, PROTOCOLS, type Protocol, type Tag } from '../event/rules.js';
 import { createSigner, type Signer, signEvent } from '../event/sign.js';
 import { bodyOf, type DatedDraft } from './anp2.js';
 import { Clock } from './clock.js';
+import type { Draft } from './draft.js';
 import { decryptMessage, encryptMessage } from './encryption.js';
 import type { Patience } from './patience.js';
 import { withProofOfWork } from './pow.js';
-
-export interface Draft {
-  readonly kind: number;
-  readonly content?: string | Uint8Array;
-  readonly tags?: readonly Tag[];
-  /** Nanoseconds; whole seconds in Nostr and ANP2. By default now, and later than what the event replaces. */
-  readonly createdAt?: bigint | undefined;
-}
 
 /** An agent's identity in one protocol: Ed25519 in Aether and ANP2, and secp256k1 in Nostr. */
 export class Key {

@@ -3,7 +3,7 @@
 import { contentJson } from '../event/json/content.js';
 import { isObject } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
-import type { Draft } from './key.js';
+import type { Draft } from './draft.js';
 
 export const OFFER_KIND = 10_002;
 

@@ -1,6 +1,7 @@
 // Request and reply over ephemeral events.
-import { messageOf } from '../event/errors.js';
+
 import { toHex } from '../event/bytes/platform.js';
+import { messageOf } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue, type Tag } from '../event/rules.js';
 import { type Patience, patiently } from './patience.js';

@@ -9,12 +9,12 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { syncFolder } from '../files/sync-folder.js';
 import { openDiskStore } from '../../storage/threaded/open.js';
 import type { DiskBackend } from '../../storage/threaded/options.js';
+import { SECRET_FILES } from '../files/secret-files.js';
+import { syncFolder } from '../files/sync-folder.js';
 import { ANCESTORS_KEY, readAncestors } from '../relay/reading/cursor.js';
 import { storePath, UNFINISHED_BACKUP } from '../server/open-store.js';
-import { SECRET_FILES } from '../server/secrets.js';
 import { type DumpWatcher, soundPages } from './dump.js';
 import type { Site } from './site.js';
 

@@ -1,8 +1,8 @@
-import { isMirror } from '../network/bridge/mirrors.js';
 import { messageOf } from '../event/errors.js';
 import { type Filter, matchesAny } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import { PROTOCOLS } from '../event/rules.js';
+import { isMirror } from '../network/bridge/mirrors.js';
 import { queryPages, type Store } from '../relay/store.js';
 import type { Site } from './site.js';
 

@@ -1,7 +1,7 @@
+import { decodeUtf8 } from '../event/bytes/platform.js';
 import { messageOf } from '../event/errors.js';
 import { isObject, parseJson } from '../event/json/json.js';
 import { eventFromJson } from '../event/json/parse.js';
-import { decodeUtf8 } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { asUtf8 } from '../files/decode.js';
 import { type Piece, type Place, Splitter } from './splitter.js';

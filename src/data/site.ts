@@ -1,23 +1,23 @@
-import { contentRefusal } from '../society/content.js';
-import { innerPeer } from '../../gateways/common/peers.js';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { packEvents } from '../../storage/threaded/batch.js';
 import type { StoreCalls } from '../../storage/threaded/calls.js';
 import { RemoteStore } from '../../storage/threaded/remote-store.js';
+import { manage } from '../access/management.js';
 import { messageOf } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
-import { manage } from '../access/management.js';
+import { FolderHeldError, holdDataFolder } from '../files/data-folder.js';
+import { innerPeer } from '../relay/inner-peer.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import { Relay } from '../relay/relay.js';
 import { noteRemovals } from '../relay/upkeep/removals.js';
 import { backendOf, type Config, limitsOf, parseConfig } from '../server/config.js';
 import { type ControlCalls, type ImportResult, importEvents } from '../server/control.js';
-import { FolderHeldError, holdDataFolder } from '../files/data-folder.js';
 import { callLocally } from '../server/local-socket.js';
 import { createLog } from '../server/log.js';
 import { backendsIn, openStore } from '../server/open-store.js';
 import { startMembrane } from '../server/start-membrane.js';
 import { type SyncRequest, type SyncResult, syncWith } from '../server/sync.js';
+import { contentRefusal } from '../society/content.js';
 
 /** A data folder, opened here or reached through the relay that is running on it. */
 export interface Site {

@@ -1,9 +1,10 @@
 import { aether } from './aether/rules.js';
 import { anp2 } from './anp2/rules.js';
 import { compareAt, readUint, readUint64, writeUint, writeUint64 } from './bytes/bytes.js';
+import { decodeUtf8, toHex } from './bytes/platform.js';
+import { ByteWriter } from './bytes/writer.js';
 import { RelayError } from './errors.js';
 import { nostr } from './nostr/rules.js';
-import { decodeUtf8, toHex } from './bytes/platform.js';
 import {
   CREATED_AT_AT,
   EXPIRES_AT_AT,
@@ -16,7 +17,7 @@ import {
   TAGS_LENGTH_AT,
 } from './record-layout.js';
 import {
-  type EventBody,
+  type EventFields,
   firstTagValue,
   PROTOCOLS,
   type Protocol,
@@ -25,7 +26,6 @@ import {
   type Tag,
 } from './rules.js';
 import { MAX_UINT64 } from './time.js';
-import { ByteWriter } from './bytes/writer.js';
 
 const scratch = new ByteWriter();
 const MAX_EXPIRY_MS = 2 ** 48 - 1;
@@ -33,14 +33,6 @@ const MAX_EXPIRY_MS = 2 ** 48 - 1;
 export function rulesOf(protocol: Protocol): ProtocolRules {
   if (protocol === 'aether') return aether;
   return protocol === 'nostr' ? nostr : anp2;
-}
-
-export interface EventFields extends Omit<EventBody, 'tags'> {
-  /** Or already packed, as the protocol hashes them. */
-  readonly tags: readonly Tag[] | Uint8Array;
-  readonly id: Uint8Array;
-  readonly pubkey: Uint8Array;
-  readonly sig: Uint8Array;
 }
 
 /**

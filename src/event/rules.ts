@@ -1,6 +1,5 @@
-import type { JsonObject } from './json/json.js';
-import type { EventFields, EventRecord } from './record.js';
 import type { ByteWriter } from './bytes/writer.js';
+import type { JsonObject } from './json/json.js';
 
 /** A protocol's position here is its number in stored records and in the binary format. */
 export const PROTOCOLS = ['aether', 'nostr', 'anp2'] as const;
@@ -24,6 +23,24 @@ export interface EventBody {
   readonly content: string | Uint8Array;
 }
 
+export interface EventFields extends Omit<EventBody, 'tags'> {
+  /** Or already packed, as the protocol hashes them. */
+  readonly tags: readonly Tag[] | Uint8Array;
+  readonly id: Uint8Array;
+  readonly pubkey: Uint8Array;
+  readonly sig: Uint8Array;
+}
+
+/** What a protocol's rules read of a record. */
+export interface PackedEvent extends Omit<EventBody, 'content'> {
+  readonly bytes: Uint8Array;
+  readonly contentAt: number;
+  readonly content: Uint8Array;
+  readonly id: string;
+  readonly pubkey: string;
+  readonly sig: string;
+}
+
 /** Everything in which the three protocols differ. */
 export interface ProtocolRules {
   readonly maxKind: number;
@@ -38,12 +55,12 @@ export interface ProtocolRules {
   unpackTags(packed: Uint8Array): Tag[];
   unpackContent(packed: Uint8Array): Uint8Array;
   /** Milliseconds since the epoch, or 0 for never. */
-  expiresAt(event: EventRecord): number;
-  computeId(event: EventRecord): Uint8Array;
+  expiresAt(event: PackedEvent): number;
+  computeId(event: PackedEvent): Uint8Array;
   verifySignature(signature: Uint8Array, id: Uint8Array, pubkey: Uint8Array): boolean;
   /** Reads the protocol's own JSON; `pack` checks the tags. What it returns lasts until the next call. */
   fromJson(json: JsonObject): EventFields;
-  toJson(event: EventRecord): Uint8Array;
+  toJson(event: PackedEvent): Uint8Array;
 }
 
 export function firstTagValue(tags: readonly Tag[], key: string): string | undefined {

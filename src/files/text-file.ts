@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { isHex } from '../event/bytes/bytes.js';
-import { messageOf } from '../event/errors.js';
 import { fromHex } from '../event/bytes/platform.js';
+import { messageOf } from '../event/errors.js';
 
 /** Reads UTF-8 or, by its byte-order mark, UTF-16. The mark is dropped and lines end in LF. */
 export function readTextFile(path: string): string {

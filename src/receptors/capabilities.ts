@@ -4,8 +4,8 @@ import { realpath } from 'node:fs/promises';
 import { resolve, sep } from 'node:path';
 import { z } from 'zod';
 import { parsed } from '../carrier/refs.js';
-import { asUtf8 } from '../files/decode.js';
 import { messageOf, quoted } from '../event/errors.js';
+import { asUtf8 } from '../files/decode.js';
 import type { Capability, Receptor } from './graph.js';
 
 const MAX_ANSWER_BYTES = 4 * 1024 * 1024;

@@ -1,14 +1,14 @@
 // A graph file, read and checked.
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
+import { Protocols } from '../access/protocols.js';
+import { Ruleset } from '../access/ruleset.js';
 import { COMMONS, MAX_LINKS } from '../carrier/carrier.js';
 import { CarrierProtocol } from '../carrier/protocol.js';
 import { parsed, refOf } from '../carrier/refs.js';
+import { messageOf, quoted } from '../event/errors.js';
 import { readTextFile } from '../files/text-file.js';
 import { readYamlFile } from '../files/yaml-file.js';
-import { messageOf, quoted } from '../event/errors.js';
-import { Protocols } from '../access/protocols.js';
-import { Ruleset } from '../access/ruleset.js';
 
 /** The relay that the graph runs against, as the start of an edge. */
 export const HOME = 'relay';

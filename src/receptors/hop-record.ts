@@ -1,7 +1,7 @@
 // What is told of each hop: in the journal, and on the relay for `aether trace`.
 import { z } from 'zod';
-import { HOP_KIND } from '../event/aether/carrier-kinds.js';
 import { canonical, ref } from '../carrier/refs.js';
+import { HOP_KIND } from '../event/aether/carrier-kinds.js';
 import { contentJson } from '../event/json/content.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';

@@ -1,14 +1,14 @@
 // One carrier along one edge: through the membrane, and then into a receptor or out to another relay. It signs and
 // stores nothing, so a run and a replay share it.
 import { z } from 'zod';
+import { reduce, type Typed } from '../access/reduce.js';
+import type { Case } from '../access/ruleset.js';
 import { type Carrier, composeCarrier, threadRootOf } from '../carrier/carrier.js';
 import type { CarrierProtocol } from '../carrier/protocol.js';
 import { canonical, parsed } from '../carrier/refs.js';
 import { messageOf, quoted } from '../event/errors.js';
 import { parseJson } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
-import { reduce, type Typed } from '../access/reduce.js';
-import type { Case } from '../access/ruleset.js';
 import type { Edge, Graph, Receptor } from './graph.js';
 import { ReceptorFailure, Sandbox } from './sandbox.js';
 

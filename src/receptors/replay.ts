@@ -1,5 +1,5 @@
-import { refOf } from '../carrier/refs.js';
 import { RELEASED, UNMETERED } from '../access/waivers.js';
+import { refOf } from '../carrier/refs.js';
 import type { Graph } from './graph.js';
 import { Hopper } from './hop.js';
 import type { HopRecord } from './hop-record.js';

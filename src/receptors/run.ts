@@ -1,11 +1,11 @@
 // Joins a graph to its relays: carriers come in from one, and the journal's outbox goes out to each.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CARRIER_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 import { START_CURSOR } from '../client/history.js';
 import { type ConnectOptions, type EventRecord, Key, Pool, QuorumError, RelayError } from '../client/index.js';
+import { CARRIER_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 import { toHex } from '../event/bytes/platform.js';
 import { holdDataFolder } from '../files/data-folder.js';
-import { loadSecret } from '../server/secrets.js';
+import { loadSecret } from '../files/secret-files.js';
 import { type Graph, HOME } from './graph.js';
 import type { HopRecord } from './hop-record.js';
 import { Journal } from './journal.js';

@@ -1,5 +1,7 @@
 // Moves a run on by one hop at a time. It works on the journal alone.
 import { createHmac } from 'node:crypto';
+import { isReducedCopy } from '../access/reduce.js';
+import { RELEASED } from '../access/waivers.js';
 import { type Carrier, withSignature } from '../carrier/carrier.js';
 import { didOfSigner, openCarrier, signCarrierEvent, signProtocolEvent } from '../carrier/events.js';
 import type { CarrierProtocol } from '../carrier/protocol.js';
@@ -8,8 +10,6 @@ import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';
 import { createSigner, type Signer } from '../event/sign.js';
-import { isReducedCopy } from '../access/reduce.js';
-import { RELEASED } from '../access/waivers.js';
 import { perform } from './capabilities.js';
 import { carries, type Edge, type Graph, HOME } from './graph.js';
 import { Hopper, type HopResult } from './hop.js';

@@ -1,9 +1,9 @@
 // A thread's carriers and hops, as any relay holds them.
 import { type Carrier, signersOf, threadRootOf } from '../carrier/carrier.js';
 import { openCarrier } from '../carrier/events.js';
-import { CARRIER_KIND, HOP_KIND } from '../event/aether/carrier-kinds.js';
 import { REF_PREFIX } from '../carrier/refs.js';
 import { allStored, type Connection, type EventFilter, type EventRecord } from '../client/index.js';
+import { CARRIER_KIND, HOP_KIND } from '../event/aether/carrier-kinds.js';
 import { isHex } from '../event/bytes/bytes.js';
 import { type HopRecord, hopRecordOf } from './hop-record.js';
 

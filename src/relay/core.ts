@@ -1,19 +1,19 @@
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { addressGroup } from '../transport/address.js';
-import { Committer } from './publishing/committer.js';
-import type { Cursors } from './reading/cursor.js';
-import { Difficulty, type PowOptions } from './publishing/difficulty.js';
-import { Follower } from './reading/follower.js';
 import type { Limits } from './limits.js';
 import { ownRecordPrivacy } from './own-records.js';
 import { type Client, type Diversion, nostrPrivacy, type Policy } from './policy.js';
+import { Committer, type OtherNodes } from './publishing/committer.js';
+import { Difficulty, type PowOptions } from './publishing/difficulty.js';
 import { RateLimiter } from './publishing/rate-limiter.js';
 import { RecentProofs } from './publishing/recent-proofs.js';
+import { Verifier } from './publishing/verifier.js';
+import type { Cursors } from './reading/cursor.js';
+import { Follower } from './reading/follower.js';
+import { SubscriptionIndex } from './reading/subscription-index.js';
 import { Stats } from './stats.js';
 import type { AppendResult, Store } from './store.js';
-import { SubscriptionIndex } from './reading/subscription-index.js';
-import { Verifier } from './publishing/verifier.js';
 
 export interface CoreOptions {
   readonly store: Store;
@@ -25,13 +25,6 @@ export interface CoreOptions {
   readonly now: () => number;
   /** Told of faults that are the relay's own, such as a failed write. */
   readonly report: (error: unknown) => void;
-}
-
-/** The other relays of a shared store. */
-export interface OtherNodes {
-  /** One commit's events, whose numbers follow each other. */
-  stored(events: readonly EventRecord[]): void;
-  forwarded(event: EventRecord): void;
 }
 
 /** Commits of other nodes that wait for a gap before them to be read from the log. More are left to be read from there too. */

@@ -1,7 +1,8 @@
 // What the relay notes for itself is kept in the log, so that it is as durable as events and goes wherever they are copied.
+
+import { encodeUtf8, sha256, toHex } from '../event/bytes/platform.js';
 import { RelayError } from '../event/errors.js';
 import { authorsOf, type Filter } from '../event/filter/filter.js';
-import { encodeUtf8, sha256, toHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import type { Tag } from '../event/rules.js';
 import { createSigner, signEvent } from '../event/sign.js';

@@ -3,11 +3,11 @@ import type { Filter } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import type { Unfinished } from '../transport/channel.js';
-import { checkFilters, checkSubscriptionId } from './publishing/admission.js';
 import type { Core } from './core.js';
-import { type HistoryOptions, readHistory } from './reading/history.js';
 import type { Client } from './policy.js';
+import { checkFilters, checkSubscriptionId } from './publishing/admission.js';
 import { Publisher, type PublishResult } from './publishing/publisher.js';
+import { type HistoryOptions, readHistory } from './reading/history.js';
 import { type Reader, type Sink, Subscription } from './reading/subscription.js';
 import { oneAtATime, type Turn } from './turn.js';
 

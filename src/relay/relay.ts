@@ -3,16 +3,17 @@ import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import { AddressTally } from '../transport/address.js';
-import { Core, type CoreOptions, type OtherNodes, shuttingDown } from './core.js';
-import { Cursors } from './reading/cursor.js';
-import { type Difficulty, NO_POW, type PowOptions } from './publishing/difficulty.js';
+import { Core, type CoreOptions, shuttingDown } from './core.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { type Outlet, Peer, SELF_PACED } from './peer.js';
 import type { Client, Policy } from './policy.js';
-import { Removals } from './upkeep/removals.js';
+import type { OtherNodes } from './publishing/committer.js';
+import { type Difficulty, NO_POW, type PowOptions } from './publishing/difficulty.js';
+import { Cursors } from './reading/cursor.js';
 import { Roster } from './roster.js';
 import type { Gauges, Stats } from './stats.js';
 import type { Removal, Store } from './store.js';
+import { Removals } from './upkeep/removals.js';
 import { Warden } from './upkeep/warden.js';
 
 export interface RelayOptions extends Partial<Omit<CoreOptions, 'limits' | 'cursors' | 'pow'>> {

@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import { BRANCH_ID, MAIN } from '../society/ledger/lineage.js';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { messageOf } from '../event/errors.js';
-import type { PowOptions } from '../relay/publishing/difficulty.js';
 import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
-import { parseRetention } from '../relay/upkeep/retention.js';
+import type { PowOptions } from '../relay/publishing/difficulty.js';
 import { DURABILITIES } from '../relay/store.js';
+import { parseRetention } from '../relay/upkeep/retention.js';
+import { BRANCH_ID, MAIN } from '../society/ledger/lineage.js';
 import { addressRanges } from './forwarded.js';
 
 /** Flags and variables are text, and a file's values may be; anything else is checked as it stands. */

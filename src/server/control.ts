@@ -1,13 +1,14 @@
 // What a running relay does for the commands that work on its data folder.
-import { innerPeer } from '../../gateways/common/peers.js';
+
 import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { unpackEvents } from '../../storage/threaded/batch.js';
 import { storeCalls } from '../../storage/threaded/calls.js';
+import { manage } from '../access/management.js';
+import type { Membrane } from '../access/membrane.js';
 import { messageOf, type RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
-import { manage } from '../access/management.js';
-import type { Membrane } from '../access/membrane.js';
+import { innerPeer } from '../relay/inner-peer.js';
 import type { Peer } from '../relay/peer.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';

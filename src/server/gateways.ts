@@ -1,18 +1,18 @@
 import { adminGateway } from '../../gateways/admin/gateway.js';
-import { Anp2 } from '../society/anp2.js';
-import { type Authorities, readAuthorities } from '../society/authorities.js';
 import { anp2Gateway } from '../../gateways/anp2/gateway.js';
 import type { Gateway } from '../../gateways/common/gateway.js';
 import { httpGateway } from '../../gateways/http/gateway.js';
 import { nostrGateway } from '../../gateways/nostr/gateway.js';
-import { readJsonFile } from '../files/text-file.js';
-import { messageOf } from '../event/errors.js';
-import { createSigner } from '../event/sign.js';
 import { manage } from '../access/management.js';
 import type { Membrane } from '../access/membrane.js';
+import { messageOf } from '../event/errors.js';
+import { createSigner } from '../event/sign.js';
+import { loadSecret } from '../files/secret-files.js';
+import { readJsonFile } from '../files/text-file.js';
 import type { Relay } from '../relay/relay.js';
+import { Anp2 } from '../society/anp2.js';
+import { type Authorities, readAuthorities } from '../society/authorities.js';
 import type { Config } from './config.js';
-import { loadSecret } from './secrets.js';
 import { VERSION } from './version.js';
 
 function loadAuthorities(path: string): Promise<Authorities> {

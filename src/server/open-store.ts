@@ -2,9 +2,9 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { MemoryStore } from '../../storage/memory/store.js';
-import { syncFolder } from '../files/sync-folder.js';
 import { openDiskStore } from '../../storage/threaded/open.js';
 import { DISK_BACKENDS, type DiskBackend } from '../../storage/threaded/options.js';
+import { syncFolder } from '../files/sync-folder.js';
 import { backendOf, type Config } from './config.js';
 
 /** The folder in which a backup is built, until it is whole. */

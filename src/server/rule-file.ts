@@ -1,12 +1,12 @@
 import { unwatchFile, watchFile } from 'node:fs';
-import { readYamlFile } from '../files/yaml-file.js';
-import { messageOf } from '../event/errors.js';
-import { createSigner } from '../event/sign.js';
 import { Gate } from '../access/gate.js';
 import { Ruleset, type RulesetOptions } from '../access/ruleset.js';
+import { messageOf } from '../event/errors.js';
+import { createSigner } from '../event/sign.js';
+import { loadSecret } from '../files/secret-files.js';
+import { readYamlFile } from '../files/yaml-file.js';
 import type { Config } from './config.js';
 import { type Log, throttled } from './log.js';
-import { loadSecret } from './secrets.js';
 
 /** Polled, because a watcher loses a file that an editor or a deployment replaces. */
 const POLL_MS = 500;

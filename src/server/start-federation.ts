@@ -1,11 +1,11 @@
-import type { Anp2 } from '../society/anp2.js';
 import { announce } from '../../gateways/anp2/gossip.js';
+import type { Membrane } from '../access/membrane.js';
 import { onOneNode } from '../network/cluster/lease.js';
 import type { Home } from '../network/federation/border.js';
 import { startMirrors } from '../network/federation/mirrors.js';
 import { readPeers } from '../network/federation/peers-file.js';
 import { Resolver } from '../network/federation/resolver.js';
-import type { Membrane } from '../access/membrane.js';
+import type { Anp2 } from '../society/anp2.js';
 import { type Log, throttled } from './log.js';
 
 /** `path` is the file of peers. Returns how to stop, which must be done before the relay closes. */

@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { mirrorKeysOf } from '../network/bridge/mirrors.js';
-import { PROTOCOLS } from '../event/rules.js';
 import { Membrane } from '../access/membrane.js';
+import { PROTOCOLS } from '../event/rules.js';
+import { loadSecret } from '../files/secret-files.js';
+import { mirrorKeysOf } from '../network/bridge/mirrors.js';
 import type { Relay } from '../relay/relay.js';
 import type { Config } from './config.js';
 import type { Log } from './log.js';
-import { loadSecret } from './secrets.js';
 
 /** The keys by which the bridge, if it has ever run here, mirrors this one's events. */
 function aliasesIn(data: string, pubkey: string): string[] {

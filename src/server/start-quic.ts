@@ -1,4 +1,5 @@
 import { lookup } from 'node:dns/promises';
+import { loadSecret } from '../files/secret-files.js';
 import type { Limits } from '../relay/limits.js';
 import type { Certificate } from '../transport/certificate.js';
 import type { Channel, Listener } from '../transport/channel.js';
@@ -7,7 +8,6 @@ import { QuicSupervisor } from '../transport/quic/isolated/supervisor.js';
 import { listenQuic } from '../transport/quic/server.js';
 import type { Config } from './config.js';
 import type { Log } from './log.js';
-import { loadSecret } from './secrets.js';
 
 export interface QuicSetting {
   readonly config: Config;

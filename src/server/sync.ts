@@ -1,8 +1,9 @@
 // `aether sync`, as the relay carries it out.
+
+import type { Membrane } from '../access/membrane.js';
 import { RelayError } from '../event/errors.js';
 import type { Filter } from '../event/filter/filter.js';
 import type { Direction, SyncReport } from '../network/federation/nostr-sync.js';
-import type { Membrane } from '../access/membrane.js';
 import type { Relay } from '../relay/relay.js';
 
 const MAX_CAUSES = 20;

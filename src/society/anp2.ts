@@ -3,12 +3,15 @@ import type { EventRecord } from '../event/record.js';
 import type { Tag } from '../event/rules.js';
 import { type Signer, signEvent } from '../event/sign.js';
 import { nsToSeconds, secondsToNs } from '../event/time.js';
+import { innerPeer } from '../relay/inner-peer.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
 import { logPages } from '../relay/store.js';
 import { oneAtATime } from '../relay/turn.js';
-import { innerPeer } from '../../gateways/common/peers.js';
 import { contentRefusal } from './content.js';
+import { societyRefusal } from './government/admission.js';
+import { Society } from './government/society.js';
+import { admits, isOnBranch, obstacleTo, PUBLIC } from './government/visibility.js';
 import { HiddenWatch } from './hidden-watch.js';
 import { KIND } from './kinds.js';
 import { type Charter, Ledger } from './ledger/ledger.js';
@@ -17,9 +20,6 @@ import { Neighbors } from './neighbors/neighbors.js';
 import { TfIdf } from './neighbors/tf-idf.js';
 import { Pushes } from './pushes.js';
 import { DOOR, Reader } from './reader.js';
-import { societyRefusal } from './government/admission.js';
-import { Society } from './government/society.js';
-import { admits, isOnBranch, obstacleTo, PUBLIC } from './government/visibility.js';
 import { StateHashes } from './state-hashes.js';
 
 export interface Anp2Options extends Omit<Charter, 'now'> {

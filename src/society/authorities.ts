@@ -1,7 +1,7 @@
 // The keys that may act on the whole of ANP2: founders (§11.6), the sovereign and its stewards (§15).
 import { z } from 'zod';
-import { isHex } from '../event/bytes/bytes.js';
 import { idWithout, signersOf } from '../event/anp2/cosign.js';
+import { isHex } from '../event/bytes/bytes.js';
 import { fromBase64, fromHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 

@@ -1,7 +1,7 @@
-import { isHex } from '../event/bytes/bytes.js';
-import { contentJson } from '../event/json/content.js';
 import { MAX_COSIGNERS } from '../event/anp2/cosign.js';
+import { isHex } from '../event/bytes/bytes.js';
 import { RelayError } from '../event/errors.js';
+import { contentJson } from '../event/json/content.js';
 import { isObject, type JsonObject, MAX_JSON_DEPTH } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';

@@ -2,12 +2,12 @@
 import { authorsOf } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import { namesIn, threadOf } from './content.js';
+import type { Society } from './government/society.js';
+import { currentVersion, followsOf } from './government/visibility.js';
 import { KIND, POST_KINDS } from './kinds.js';
 import type { Beacon } from './ledger/beacons.js';
 import { newestFirst } from './ledger/entry.js';
 import type { Reader } from './reader.js';
-import type { Society } from './government/society.js';
-import { currentVersion, followsOf } from './government/visibility.js';
 
 export const RECENT_POSTS = 20;
 /** Of each sort, the latest this many count. */

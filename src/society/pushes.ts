@@ -1,8 +1,9 @@
 import type { EventRecord } from '../event/record.js';
-import type { Anp2 } from './anp2.js';
+import type { Tag } from '../event/rules.js';
+import type { Society } from './government/society.js';
 import { KIND } from './kinds.js';
 import { valueIn } from './ledger/entry.js';
-import type { Neighbor } from './neighbors/neighbors.js';
+import type { Neighbor, Neighbors } from './neighbors/neighbors.js';
 
 const INTRODUCED_TO = 10;
 const INTRODUCTION_TTL = 3600;
@@ -17,11 +18,17 @@ export interface Listener {
   push?(event: EventRecord): void;
 }
 
+interface Sources {
+  readonly society: Society;
+  readonly neighbors: Neighbors;
+  sign(kind: number, tags: readonly Tag[], content: object): EventRecord;
+}
+
 /** Reaches the streams of an agent. */
 export class Pushes {
   readonly #listeners = new Map<string, Set<Listener>>();
 
-  constructor(private readonly anp2: Anp2) {}
+  constructor(private readonly anp2: Sources) {}
 
   /** Returns how to stop. */
   listen(agent: string, listener: Listener): () => void {

@@ -1,18 +1,18 @@
 import { concat } from '../event/bytes/bytes.js';
+import { encodeUtf8 } from '../event/bytes/platform.js';
 import type { Filter } from '../event/filter/filter.js';
 import type { JsonObject } from '../event/json/json.js';
-import { encodeUtf8 } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { nsToSeconds, secondsToNs } from '../event/time.js';
 import type { Peer } from '../relay/peer.js';
-import { GOVERNING_KINDS, KIND } from './kinds.js';
-import { DAY, type Entry } from './ledger/entry.js';
-import { MAIN } from './ledger/lineage.js';
+import { verificationOf } from './donations.js';
 import { ALL_BRANCHES } from './government/branches.js';
 import { turnsBy } from './government/moderation.js';
 import type { Society } from './government/society.js';
 import { isOverwritten, isWithheld, type Lens, obstacleTo } from './government/visibility.js';
-import { verificationOf } from '../../gateways/anp2/views/funding.js';
+import { GOVERNING_KINDS, KIND } from './kinds.js';
+import { DAY, type Entry } from './ledger/entry.js';
+import { MAIN } from './ledger/lineage.js';
 
 export const DOOR = 'anp2';
 /** A view that is made from a sample of events makes do with this much of them. */

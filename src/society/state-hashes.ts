@@ -5,8 +5,8 @@ import { nsToSeconds, secondsToNs } from '../event/time.js';
 import type { Relay } from '../relay/relay.js';
 import { queryPages } from '../relay/store.js';
 import { oneAtATime } from '../relay/turn.js';
-import { HOUR, oldestFirst } from './ledger/entry.js';
 import type { Society } from './government/society.js';
+import { HOUR, oldestFirst } from './ledger/entry.js';
 
 /** The hash's state is kept at the end of an hour once this many events have gone in since the last. */
 const EVENTS_BETWEEN_MARKS = 1000;

@@ -1,7 +1,7 @@
 import { writeUint } from '../event/bytes/bytes.js';
-import { RelayError } from '../event/errors.js';
 import { allocate } from '../event/bytes/platform.js';
 import type { ByteWriter } from '../event/bytes/writer.js';
+import { RelayError } from '../event/errors.js';
 import type { Unfinished } from './channel.js';
 
 const PREFIX_BYTES = 4;

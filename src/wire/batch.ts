@@ -1,7 +1,7 @@
 // Neighbouring publishes, acks or events of the `binary` format, as one frame.
 import { readHex } from '../event/bytes/bytes.js';
-import { PUBLISH_STATUSES } from '../event/status.js';
 import type { ByteWriter } from '../event/bytes/writer.js';
+import { PUBLISH_STATUSES } from '../event/status.js';
 import { EVENT_ALIGNMENT, writeEvent, writeSharedEvent } from './binary-event.js';
 import { endMessage, startMessage } from './envelope.js';
 import { align, link, OFFSET_BYTES, setUint32, startVector, TableLayout, writeString } from './layout.js';

@@ -1,7 +1,7 @@
 // The messages of the `binary` format, whose tables are in fbs/binary.fbs.
 import { Builder, type Offset } from 'flatbuffers';
-import { type ErrorCode, RelayError } from '../event/errors.js';
 import { fromHex, toHex } from '../event/bytes/platform.js';
+import { type ErrorCode, RelayError } from '../event/errors.js';
 import { PUBLISH_STATUSES } from '../event/status.js';
 import { MAX_BATCH_ITEMS } from './batch.js';
 import { readEvent } from './binary-event.js';

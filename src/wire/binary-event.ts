@@ -1,7 +1,7 @@
+import { ByteWriter } from '../event/bytes/writer.js';
 import { EventRecord } from '../event/record.js';
 import { CREATED_AT_AT, HEADER_BYTES, ID_AT, KIND_AT, PROOF_BYTES, PUBKEY_AT, SIG_AT } from '../event/record-layout.js';
 import { PROTOCOLS, type Protocol } from '../event/rules.js';
-import { ByteWriter } from '../event/bytes/writer.js';
 import type * as fb from './generated/aether.js';
 import { TableLayout, writeBytes } from './layout.js';
 import { invalidMessage } from './messages.js';

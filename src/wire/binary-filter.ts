@@ -1,8 +1,8 @@
 import type { Builder, Offset } from 'flatbuffers';
+import { encodeUtf8, fromHex, toHex } from '../event/bytes/platform.js';
 import { type Filter, KEY_HEX_LENGTH } from '../event/filter/filter.js';
 import { parseFilters } from '../event/filter/parse.js';
 import type { JsonObject } from '../event/json/json.js';
-import { encodeUtf8, fromHex, toHex } from '../event/bytes/platform.js';
 import { PROTOCOLS } from '../event/rules.js';
 import { readProtocol } from './binary-event.js';
 import * as fb from './generated/aether.js';

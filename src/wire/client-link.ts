@@ -1,7 +1,8 @@
 // The client's half of a native session.
+
+import { toHex } from '../event/bytes/platform.js';
 import { messageOf, RelayError } from '../event/errors.js';
 import { isObject, type JsonObject } from '../event/json/json.js';
-import { toHex } from '../event/bytes/platform.js';
 import type { Channel } from '../transport/channel.js';
 import { encodeMessage, readReplies } from './codec.js';
 import { hexBytes, unwrapJson, wrapNoise } from './envelope.js';

@@ -1,9 +1,9 @@
 // Messages to frames and back, in any format. The readers throw a RelayError for a malformed frame.
 import type { ByteWriter } from '../event/bytes/writer.js';
+import { endFrame, startFrame } from '../transport/framing.js';
 import { BATCH_BYTES, MAX_BATCH_ITEMS, writeBatch } from './batch.js';
 import { encodeBinary, readBinaryReplies, readBinaryRequests } from './binary-codec.js';
 import { jsonBytes, unwrapJson } from './envelope.js';
-import { endFrame, startFrame } from '../transport/framing.js';
 import { encodeJson, readJsonReply, readJsonRequest, readUsualPublish, writeJson } from './json-codec.js';
 import type { ClientMessage, Format, FrequentMessage, RelayMessage, Request } from './messages.js';
 

@@ -1,8 +1,8 @@
 // How a format wraps a message into a frame.
 import { isHex } from '../event/bytes/bytes.js';
-import { isObject, type JsonObject, parseJson } from '../event/json/json.js';
 import { decodeHex, encodeUtf8, fromHex } from '../event/bytes/platform.js';
 import { ByteWriter } from '../event/bytes/writer.js';
+import { isObject, type JsonObject, parseJson } from '../event/json/json.js';
 import { Message, MessageType } from './generated/aether.js';
 import { setUint32 } from './layout.js';
 import { type Format, invalidMessage } from './messages.js';

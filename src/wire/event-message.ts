@@ -1,5 +1,5 @@
-import type { EventRecord } from '../event/record.js';
 import { ByteWriter } from '../event/bytes/writer.js';
+import type { EventRecord } from '../event/record.js';
 
 export const END_OF_OBJECT = 0x7d;
 

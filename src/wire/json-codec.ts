@@ -1,12 +1,13 @@
 // The messages of the `json` and `flatbuffers` formats.
+
+import { encodeUtf8 } from '../event/bytes/platform.js';
+import type { ByteWriter } from '../event/bytes/writer.js';
 import { type ErrorCode, quoted } from '../event/errors.js';
 import type { JsonObject } from '../event/json/json.js';
 import { claimedId, parseEvent, parseProtocol } from '../event/json/parse.js';
-import { encodeUtf8 } from '../event/bytes/platform.js';
+import { readUsualEvent } from '../event/json/usual.js';
 import type { EventRecord } from '../event/record.js';
 import { PUBLISH_STATUSES } from '../event/status.js';
-import { readUsualEvent } from '../event/json/usual.js';
-import type { ByteWriter } from '../event/bytes/writer.js';
 import { endMessage, type JsonFormat, startMessage, wrap } from './envelope.js';
 import { END_OF_OBJECT, writeEventMessage, writeWithEvent } from './event-message.js';
 import { MessageType } from './generated/aether.js';

@@ -2,8 +2,8 @@
 import Handshake from 'noise-handshake';
 import { encodeUtf8, toHex } from '../event/bytes/platform.js';
 import type { Unfinished } from '../transport/channel.js';
-import { CipherState, MAX_PLAINTEXT_BYTES } from './cipher-state.js';
 import { FrameReader } from '../transport/framing.js';
+import { CipherState, MAX_PLAINTEXT_BYTES } from './cipher-state.js';
 import { invalidMessage } from './messages.js';
 import type { NoiseKeys } from './noise-keys.js';
 import type { Tunnel } from './tunnel.js';

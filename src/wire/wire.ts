@@ -1,9 +1,9 @@
 import { ByteWriter } from '../event/bytes/writer.js';
 import type { Channel, Unfinished } from '../transport/channel.js';
 import { DrainWaiters } from '../transport/drain.js';
+import { checkFrameLength, endFrame, FrameReader, forEachFrame, startFrame } from '../transport/framing.js';
 import { type Outgoing, sizeOf, writeFrames } from './codec.js';
 import { unwrapNoise, writeNoise } from './envelope.js';
-import { checkFrameLength, endFrame, FrameReader, forEachFrame, startFrame } from '../transport/framing.js';
 import { type Format, invalidMessage } from './messages.js';
 import type { Tunnel } from './tunnel.js';
 

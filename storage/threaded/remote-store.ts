@@ -1,5 +1,4 @@
 import type { EventRecord } from '../../src/event/record.js';
-import type { Caller } from '../../src/relay/threads/calls.js';
 import type {
   AppendResult,
   LogPage,
@@ -9,6 +8,7 @@ import type {
   Removal,
   Sharing,
 } from '../../src/relay/store.js';
+import type { Caller } from '../../src/relay/threads/calls.js';
 import type { AuditCursor, AuditStep } from '../indexed/audit.js';
 import type { Copy, DumpPage, ManagedStore } from '../indexed/managed.js';
 import { packEvents, unpackEvents } from './batch.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { innerPeer } from '../../gateways/common/peers.js';
 import type { EventRecord } from '../../src/client/index.js';
+import { innerPeer } from '../../src/relay/inner-peer.js';
 import { IMPORT_DOOR } from '../../src/relay/policy.js';
 import { agents, DAY, SEEDS, START, sign, societyOf } from './society.js';
 

@@ -7,9 +7,9 @@ import { verifyEvent } from 'nostr-tools/pure';
 import { expect, test } from 'vitest';
 import { parseJson } from '../../src/event/json/json.js';
 import { parseEvent } from '../../src/event/json/parse.js';
+import { loadBcrypto, loadTinySecp256k1 } from '../../src/event/nostr/schnorr.js';
 import { EventRecord } from '../../src/event/record.js';
 import { PROTOCOLS } from '../../src/event/rules.js';
-import { loadBcrypto, loadTinySecp256k1 } from '../../src/event/nostr/schnorr.js';
 import { author, forge, SECOND } from '../support/records.js';
 
 const ada = author('ada');

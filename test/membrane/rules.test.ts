@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { authorization, connect } from '../../src/client/index.js';
 import { Ruleset } from '../../src/access/ruleset.js';
+import { authorization, connect } from '../../src/client/index.js';
 import { ada, bob, keyOf } from '../carrier/samples.js';
 import { call, nostrClient, plain, until } from '../support/doors.js';
 import { fileOf, outcome, ruledBy } from './support.js';

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { vi } from 'vitest';
+import { FrameReader } from '../../src/transport/framing.js';
 import { connectQuic } from '../../src/transport/quic/client.js';
 import { connectTcp } from '../../src/transport/tcp.js';
 import { connectWebSocket } from '../../src/transport/websocket.js';
 import { openLink } from '../../src/wire/client-link.js';
-import { FrameReader } from '../../src/transport/framing.js';
 import { cleanUp } from '../support/relay.js';
 import { framesOf, joinFrames } from '../wire/frames.js';
 

@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { connect as connectSdk, Key } from '../../src/client/index.js';
+import { framed } from '../../src/transport/framing.js';
 import { loadQuiche, ONLY_PATH } from '../../src/transport/quic/binding.js';
 import { createConfig } from '../../src/transport/quic/config.js';
-import { framed } from '../../src/transport/framing.js';
 import { cleanUp, startRelay } from '../support/relay.js';
 import { connect, echo, host, roundTrip, serve, udpProxy, udpSocket, until, watch } from './support.js';
 

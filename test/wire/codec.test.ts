@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { parseFilters } from '../../src/event/filter/parse.js';
 import { toHex } from '../../src/event/bytes/platform.js';
+import { parseFilters } from '../../src/event/filter/parse.js';
 import { encodeMessage, readReplies, readRequests } from '../../src/wire/codec.js';
 import { unwrap } from '../../src/wire/envelope.js';
 import { eventMessageJson } from '../../src/wire/event-message.js';

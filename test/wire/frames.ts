@@ -1,6 +1,6 @@
 import { ByteWriter } from '../../src/event/bytes/writer.js';
-import { encodeMessage, writeFrames } from '../../src/wire/codec.js';
 import { forEachFrame, framed } from '../../src/transport/framing.js';
+import { encodeMessage, writeFrames } from '../../src/wire/codec.js';
 
 export const joinFrames = (frames: Uint8Array[]) => Buffer.concat(frames.map(framed));
 

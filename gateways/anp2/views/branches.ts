@@ -1,12 +1,13 @@
 // §11.3.4 and §15.6.
 import { contentOf, nameOrNull } from '../../../src/society/content.js';
+import type { Society } from '../../../src/society/government/society.js';
 import { KIND } from '../../../src/society/kinds.js';
 import { ascending } from '../../../src/society/ledger/entry.js';
 import { MAIN } from '../../../src/society/ledger/lineage.js';
 import { type Reader, withMeta } from '../../../src/society/reader.js';
+import { rounded } from '../../../src/society/rounded.js';
 import { plain } from '../render.js';
-import type { Society } from '../../../src/society/government/society.js';
-import { pageOf, rounded, type Views } from './view.js';
+import { pageOf, type Views } from './view.js';
 
 const MAX_ANNOUNCEMENTS = 500;
 

@@ -4,12 +4,12 @@ import type { JsonObject } from '../../../src/event/json/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
 import { citedBy, namesIn, threadOf } from '../../../src/society/content.js';
+import { discoverabilityOf } from '../../../src/society/government/visibility.js';
 import { capabilitiesOf } from '../../../src/society/interests.js';
 import { KIND, POST_KINDS } from '../../../src/society/kinds.js';
 import { append, ascending, DAY, newestFirst, valueIn } from '../../../src/society/ledger/entry.js';
 import { type Reader, tagged } from '../../../src/society/reader.js';
-import { discoverabilityOf } from '../../../src/society/government/visibility.js';
-import { rounded } from './view.js';
+import { rounded } from '../../../src/society/rounded.js';
 
 /** How many events are looked at: the agent's own, and others' for each type of context. */
 const SAMPLES = { own: 200, thread: 300, topic: 500, citation: 200, capability: 2000 };

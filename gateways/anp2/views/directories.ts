@@ -1,11 +1,11 @@
 import type { JsonObject } from '../../../src/event/json/json.js';
 import { contentOf } from '../../../src/society/content.js';
-import { optionalInteger } from '../filter.js';
+import { admits, currentVersion, discoverabilityOf } from '../../../src/society/government/visibility.js';
 import { KIND } from '../../../src/society/kinds.js';
 import { type Activity, noteActivity } from '../../../src/society/ledger/activity.js';
 import { ascending } from '../../../src/society/ledger/entry.js';
 import type { Reader } from '../../../src/society/reader.js';
-import { admits, currentVersion, discoverabilityOf } from '../../../src/society/government/visibility.js';
+import { optionalInteger } from '../filter.js';
 import { countOf, type Views } from './view.js';
 
 const [USUAL_ROWS, MAX_ROWS] = [200, 10_000];

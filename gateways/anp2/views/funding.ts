@@ -1,10 +1,12 @@
-// §13. The relay asks no chain about anything.
+// §13.
+
 import { authorsOf } from '../../../src/event/filter/filter.js';
 import type { JsonObject } from '../../../src/event/json/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { firstTagValue } from '../../../src/event/rules.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
 import { contentOf, echoed, nameOrNull } from '../../../src/society/content.js';
+import { chainOf } from '../../../src/society/donations.js';
 import { KIND } from '../../../src/society/kinds.js';
 import { checkAdmitted, countOf, type Views, windowStart } from './view.js';
 
@@ -12,22 +14,6 @@ import { checkAdmitted, countOf, type Views, windowStart } from './view.js';
 const DOLLARS: readonly unknown[] = ['USD', 'USDC', 'USDT'];
 const MAX_ATTESTATIONS = 10_000;
 const MAX_REPORT_BYTES = 64 * 1024;
-
-function chainOf(event: EventRecord, { chain } = contentOf(event)): string | undefined {
-  return (nameOrNull(chain) ?? firstTagValue(event.tags, 'chain'))?.toLowerCase();
-}
-
-/** §13.3.2's stamp, whatever the event claims. */
-export function verificationOf(event: EventRecord): JsonObject {
-  const status = chainOf(event) === 'lightning' ? 'unverifiable' : 'unverified';
-  return {
-    status,
-    verified_by: null,
-    verified_at: null,
-    method: null,
-    note: 'this relay does no on-chain verification',
-  };
-}
 
 /** In millionths, so that the sum is exact. */
 function dollarsOf({ amount, asset, private: isPrivate }: JsonObject): bigint {

@@ -2,14 +2,15 @@
 import type { JsonObject } from '../../../src/event/json/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { contentOf, nameOrNull } from '../../../src/society/content.js';
-import { optionalInteger } from '../filter.js';
-import { KIND } from '../../../src/society/kinds.js';
-import { newestFirst } from '../../../src/society/ledger/entry.js';
-import { earliestDecision, type Motion } from '../../../src/society/ledger/motions.js';
 import { closedAt, ROLLBACK_SECONDS, scaleOf } from '../../../src/society/government/judge.js';
 import { checkpointOf } from '../../../src/society/government/rulings.js';
 import type { Society } from '../../../src/society/government/society.js';
-import { notFound, pageOf, rounded, type ViewRequest, type Views } from './view.js';
+import { KIND } from '../../../src/society/kinds.js';
+import { newestFirst } from '../../../src/society/ledger/entry.js';
+import { earliestDecision, type Motion } from '../../../src/society/ledger/motions.js';
+import { rounded } from '../../../src/society/rounded.js';
+import { optionalInteger } from '../filter.js';
+import { notFound, pageOf, type ViewRequest, type Views } from './view.js';
 
 interface Tally {
   readonly supporters: number;

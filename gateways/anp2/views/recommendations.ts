@@ -4,12 +4,12 @@ import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
 import type { Anp2 } from '../../../src/society/anp2.js';
 import { namesIn, threadOf } from '../../../src/society/content.js';
+import { discoverabilityOf } from '../../../src/society/government/visibility.js';
 import { interestsOf, isMeantFor, recentPosts } from '../../../src/society/interests.js';
 import { KIND, POST_KINDS } from '../../../src/society/kinds.js';
 import { ascending, DAY } from '../../../src/society/ledger/entry.js';
 import { type Reader, type Search, tagged } from '../../../src/society/reader.js';
-import { discoverabilityOf } from '../../../src/society/government/visibility.js';
-import { rounded } from './view.js';
+import { rounded } from '../../../src/society/rounded.js';
 
 const WINDOW_SECONDS = 7 * DAY;
 /** Candidates from each source. */

@@ -1,12 +1,13 @@
 // §4.7, §5.4 and §7.
 import { RelayError } from '../../../src/event/errors.js';
-import { unauthorized } from '../../common/signed-request.js';
 import { contentOf } from '../../../src/society/content.js';
-import { switchOf } from '../filter.js';
-import { newestFirst } from '../../../src/society/ledger/entry.js';
 import { appealsThatCount, turnsBy } from '../../../src/society/government/moderation.js';
 import { exact } from '../../../src/society/government/standing.js';
-import { notFound, pageOf, rounded, type Views } from './view.js';
+import { newestFirst } from '../../../src/society/ledger/entry.js';
+import { rounded } from '../../../src/society/rounded.js';
+import { unauthorized } from '../../common/signed-request.js';
+import { switchOf } from '../filter.js';
+import { notFound, pageOf, type Views } from './view.js';
 
 export const TRUST: Views = {
   '/trust/:agent'({ reader: { society }, subject: agent, query }) {

@@ -2,10 +2,10 @@ import { RelayError } from '../../../src/event/errors.js';
 import { invalidFilter } from '../../../src/event/filter/parse.js';
 import type { JsonObject } from '../../../src/event/json/json.js';
 import type { Anp2 } from '../../../src/society/anp2.js';
-import { optionalInteger } from '../filter.js';
+import { admits } from '../../../src/society/government/visibility.js';
 import { DAY, HOUR } from '../../../src/society/ledger/entry.js';
 import type { Reader } from '../../../src/society/reader.js';
-import { admits } from '../../../src/society/government/visibility.js';
+import { optionalInteger } from '../filter.js';
 
 export interface ViewRequest {
   readonly anp2: Anp2;
@@ -49,9 +49,4 @@ export function windowStart({ query, reader }: ViewRequest, usual: string): numb
 export function checkAdmitted({ reader: { society, lens }, subject }: Pick<ViewRequest, 'reader' | 'subject'>): void {
   if (admits(society, subject, lens.agent)) return;
   throw new RelayError('blocked', 'this agent is invite_only', { reason: 'invite_only' });
-}
-
-export function rounded(value: number, digits = 6): number {
-  // Adding 0 turns -0 into 0.
-  return Number(value.toFixed(digits)) + 0;
 }

@@ -1,4 +1,4 @@
-// Bytes and cryptography without Node. It stands in for src/event/platform.ts, where each function is described.
+// Bytes and cryptography without Node. It stands in for src/event/bytes/platform.ts, where each function is described.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { hsalsa, xsalsa20poly1305 } from '@noble/ciphers/salsa.js';
 import { u32 } from '@noble/ciphers/utils.js';

@@ -1,9 +1,10 @@
 import { matches } from '../../event/filter/filter.js';
 import { EventRecord, newestFirst } from '../../event/record.js';
 import { type ConnectOptions, checkedFilters, type EventFilter } from '../connection.js';
+import type { Draft } from '../draft.js';
 import { ConnectionError, TimeoutError } from '../errors.js';
 import { START_CURSOR } from '../history.js';
-import type { Draft, Key } from '../key.js';
+import type { Key } from '../key.js';
 import { type Deadline, type Patience, patiently, whenImpatient } from '../patience.js';
 import { type BackoffOptions, DEFAULT_BACKOFF } from './backoff.js';
 import { Member, type RelayStatus } from './member.js';

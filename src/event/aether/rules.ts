@@ -1,12 +1,12 @@
-import { arePlainTags, copyTags, packTags, unpackTags } from './tags.js';
+import { blake3, decodeUtf8, encodeUtf8, fromBase64, isUtf8, toBase64, verifyEd25519 } from '../bytes/platform.js';
+import { ByteWriter } from '../bytes/writer.js';
 import { checkUnicode, hexField, integerField, invalidEvent, stringField } from '../json/fields.js';
 import { isObject, type JsonObject } from '../json/json.js';
-import { blake3, decodeUtf8, encodeUtf8, fromBase64, isUtf8, toBase64, verifyEd25519 } from '../bytes/platform.js';
-import type { EventFields, EventRecord } from '../record.js';
 import { CREATED_AT_AT, HEADER_BYTES, KIND_AT, PUBKEY_AT, SIG_AT } from '../record-layout.js';
+import type { EventFields, PackedEvent } from '../rules.js';
 import { firstTagValue, type ProtocolRules, policyByRange, type Tag } from '../rules.js';
 import { NS_PER_MS, parseUint64, unixTimeToNs } from '../time.js';
-import { ByteWriter } from '../bytes/writer.js';
+import { arePlainTags, copyTags, packTags, unpackTags } from './tags.js';
 
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 const hashed = new ByteWriter();
@@ -53,7 +53,7 @@ export const aether: ProtocolRules = {
     return Math.max(1, Number(unixTimeToNs(time) / NS_PER_MS));
   },
 
-  computeId(event: EventRecord): Uint8Array {
+  computeId(event: PackedEvent): Uint8Array {
     // §4.1.
     const { bytes } = event;
     hashed.reset().copy(bytes, PUBKEY_AT, SIG_AT);
@@ -77,7 +77,7 @@ export const aether: ProtocolRules = {
     };
   },
 
-  toJson(event: EventRecord): Uint8Array {
+  toJson(event: PackedEvent): Uint8Array {
     const { content } = event;
     const body = isUtf8(content)
       ? `"content":${JSON.stringify(decodeUtf8(content))}`

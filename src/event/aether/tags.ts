@@ -1,10 +1,10 @@
 // Aether's tags, packed as its id hashes them.
 import { compareAt, readUint, writeUint } from '../bytes/bytes.js';
+import { decodeUtf8 } from '../bytes/platform.js';
+import type { ByteWriter } from '../bytes/writer.js';
 import { quoted } from '../errors.js';
 import { checkTags, invalidEvent } from '../json/fields.js';
-import { decodeUtf8 } from '../bytes/platform.js';
 import type { Tag } from '../rules.js';
-import type { ByteWriter } from '../bytes/writer.js';
 
 // Aether §4.3.
 const TAG_KEY = /^(?:[A-Za-z0-9_]{1,8}|expiration)$/;

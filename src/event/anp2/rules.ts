@@ -1,5 +1,5 @@
-import { jsonSigned } from '../json/signed.js';
 import { verifyEd25519 } from '../bytes/platform.js';
+import { jsonSigned } from '../json/signed.js';
 import type { ProtocolRules } from '../rules.js';
 
 export const ANP2_REVOKE_KIND = 9;

@@ -1,4 +1,4 @@
-// Bytes and cryptography on Node. Bundlers put src/browser/platform.ts in its place, as package.json tells them.
+// Bytes and cryptography on Node. Bundlers put src/client/browser/platform.ts in its place, as package.json tells them.
 import { isUtf8 as isUtf8Buffer } from 'node:buffer';
 import { hash as hashOnce } from 'node:crypto';
 import blake3Wasm from 'blake3-wasm';

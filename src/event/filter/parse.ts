@@ -1,9 +1,9 @@
 import { isHex } from '../bytes/bytes.js';
 import { quoted, RelayError } from '../errors.js';
-import { authorsOf, type Filter, KEY_HEX_LENGTH } from './filter.js';
 import { isObject, type JsonObject } from '../json/json.js';
 import { isProtocol, PROTOCOLS, type Protocol } from '../rules.js';
 import { parseUint64 } from '../time.js';
+import { authorsOf, type Filter, KEY_HEX_LENGTH } from './filter.js';
 
 export interface FilterLimits {
   /** The `limit` of a filter that wants stored events and names none. */

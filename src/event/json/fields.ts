@@ -1,8 +1,8 @@
 // Reading and checking the fields that the three protocols' JSON forms share.
 import { readHex } from '../bytes/bytes.js';
 import { RelayError } from '../errors.js';
-import type { JsonObject } from './json.js';
 import type { Tag } from '../rules.js';
+import type { JsonObject } from './json.js';
 
 export function invalidEvent(message: string): RelayError {
   return new RelayError('invalid_event', message);

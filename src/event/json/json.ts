@@ -1,5 +1,5 @@
-import { messageOf, RelayError } from '../errors.js';
 import { decodeUtf8, isUtf8 } from '../bytes/platform.js';
+import { messageOf, RelayError } from '../errors.js';
 
 export const MAX_JSON_DEPTH = 32;
 

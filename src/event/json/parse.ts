@@ -1,10 +1,10 @@
 import { isHex } from '../bytes/bytes.js';
 import { RelayError } from '../errors.js';
+import { EventRecord, rulesOf } from '../record.js';
+import { type EventFields, isProtocol, PROTOCOLS, type Protocol } from '../rules.js';
+import { MAX_UINT64 } from '../time.js';
 import { invalidEvent } from './fields.js';
 import { isObject, parseJson } from './json.js';
-import { type EventFields, EventRecord, rulesOf } from '../record.js';
-import { isProtocol, PROTOCOLS, type Protocol } from '../rules.js';
-import { MAX_UINT64 } from '../time.js';
 
 /** Reads an event from its protocol's parsed JSON. Checks the shape, but neither the id nor the signature. */
 export function parseEvent(protocol: Protocol, json: unknown): EventRecord {

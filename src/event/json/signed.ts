@@ -1,11 +1,10 @@
+import { decodeUtf8, encodeUtf8, isUtf8, sha256 } from '../bytes/platform.js';
+import { ByteWriter } from '../bytes/writer.js';
+import { HEADER_BYTES, ID_AT, PROOF_BYTES, PUBKEY_AT, SIG_AT } from '../record-layout.js';
+import type { EventFields, PackedEvent, ProtocolRules, Tag } from '../rules.js';
+import { NS_PER_SECOND, nsToSeconds, secondsToNs } from '../time.js';
 import { checkTags, checkUnicode, hexField, integerField, invalidEvent, stringField } from './fields.js';
 import { type JsonObject, parseJson } from './json.js';
-import { decodeUtf8, encodeUtf8, isUtf8, sha256 } from '../bytes/platform.js';
-import type { EventFields, EventRecord } from '../record.js';
-import { HEADER_BYTES, ID_AT, PROOF_BYTES, PUBKEY_AT, SIG_AT } from '../record-layout.js';
-import type { ProtocolRules, Tag } from '../rules.js';
-import { NS_PER_SECOND, nsToSeconds, secondsToNs } from '../time.js';
-import { ByteWriter } from '../bytes/writer.js';
 
 type Encoding = Pick<ProtocolRules, 'pack' | 'unpackTags' | 'unpackContent' | 'computeId' | 'fromJson' | 'toJson'>;
 
@@ -35,7 +34,7 @@ export function jsonSigned(authorField: 'pubkey' | 'agent_id', hashedPrefix: str
     unpackTags: (packed) => JSON.parse(decodeUtf8(packed)),
     unpackContent: (packed) => encodeUtf8(JSON.parse(decodeUtf8(packed))),
 
-    computeId(event: EventRecord): Uint8Array {
+    computeId(event: PackedEvent): Uint8Array {
       const { bytes, contentAt } = event;
       scratch.reset().text(beforeKey);
       scratch.hex(bytes, PUBKEY_AT, SIG_AT);
@@ -57,7 +56,7 @@ export function jsonSigned(authorField: 'pubkey' | 'agent_id', hashedPrefix: str
       content: stringField(json, 'content'),
     }),
 
-    toJson(event: EventRecord): Uint8Array {
+    toJson(event: PackedEvent): Uint8Array {
       const { bytes, contentAt } = event;
       scratch.reset().text('{"id":"');
       scratch.hex(bytes, ID_AT, PUBKEY_AT);

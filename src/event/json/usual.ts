@@ -1,13 +1,13 @@
 // An event's JSON as most clients spell it, read straight from its bytes, without the strings that a parser would make.
 import { compareAt, readHexBytes, writeUint } from '../bytes/bytes.js';
-import { RelayError } from '../errors.js';
-import { parseJson } from './json.js';
-import { recordOf } from './parse.js';
 import { decodeUtf8, encodeUtf8 } from '../bytes/platform.js';
+import { ByteWriter } from '../bytes/writer.js';
+import { RelayError } from '../errors.js';
 import { EventRecord } from '../record.js';
 import type { Protocol, ProtocolRules } from '../rules.js';
 import { NS_PER_SECOND } from '../time.js';
-import { ByteWriter } from '../bytes/writer.js';
+import { parseJson } from './json.js';
+import { recordOf } from './parse.js';
 
 const [SPACE, QUOTE, COMMA, COLON, BACKSLASH, ZERO] = [0x20, 0x22, 0x2c, 0x3a, 0x5c, 0x30];
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];

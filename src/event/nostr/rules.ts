@@ -1,5 +1,5 @@
-import { jsonSigned } from '../json/signed.js';
 import { verifySchnorr } from '../bytes/platform.js';
+import { jsonSigned } from '../json/signed.js';
 import { firstTagValue, type ProtocolRules, policyByRange } from '../rules.js';
 
 const UNIX_TIME = /^\d+$/;

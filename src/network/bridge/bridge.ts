@@ -1,16 +1,16 @@
 import { ANP2_REVOKE_KIND } from '../../event/anp2/rules.js';
 import { isHex } from '../../event/bytes/bytes.js';
+import { toHex } from '../../event/bytes/platform.js';
 import { deletionTargets, NOSTR_DELETION_KIND } from '../../event/deletion.js';
 import { messageOf, RelayError } from '../../event/errors.js';
 import { authorsOf, type Filter, matchesAny } from '../../event/filter/filter.js';
-import { toHex } from '../../event/bytes/platform.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROTOCOLS } from '../../event/rules.js';
 import { type Signer, signEvent } from '../../event/sign.js';
+import { collect, innerPeer } from '../../relay/inner-peer.js';
 import type { Peer } from '../../relay/peer.js';
 import { BRIDGE_DOOR } from '../../relay/policy.js';
 import type { Relay } from '../../relay/relay.js';
-import { collect, innerPeer } from '../../../gateways/common/peers.js';
 import { isMirror, Mirrors } from './mirrors.js';
 import { ANP2_REPLY_KIND, NOTE_KIND, PROFILE_KIND, targetsOf, timeIn, translate } from './translate.js';
 

@@ -1,13 +1,13 @@
 import { createHmac } from 'node:crypto';
-import type { Filter } from '../../event/filter/filter.js';
 import { toHex } from '../../event/bytes/platform.js';
+import type { Filter } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { isProtocol, PROTOCOLS, type Protocol } from '../../event/rules.js';
 import { createSigner, type Signer } from '../../event/sign.js';
+import { collect } from '../../relay/inner-peer.js';
 import type { Peer } from '../../relay/peer.js';
 import type { Relay } from '../../relay/relay.js';
 import { logPages, type Store } from '../../relay/store.js';
-import { collect } from '../../../gateways/common/peers.js';
 
 type Author = Pick<EventRecord, 'protocol' | 'pubkey'>;
 

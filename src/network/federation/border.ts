@@ -1,9 +1,10 @@
 // What crosses between this relay and one peer, which it does not trust.
+
+import type { Membrane } from '../../access/membrane.js';
 import { Seen } from '../../client/pool/seen.js';
 import { RelayError } from '../../event/errors.js';
 import { type Filter, matchesAny } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
-import type { Membrane } from '../../access/membrane.js';
 import { type Outlet, type Peer, SELF_PACED } from '../../relay/peer.js';
 import { isProtected, PEER_DOOR } from '../../relay/policy.js';
 import type { Relay } from '../../relay/relay.js';

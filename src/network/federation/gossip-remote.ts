@@ -1,7 +1,7 @@
 // ANP2 §12.9.3, the sender's side.
 import { z } from 'zod';
-import { type ErrorCode, messageOf, RelayError } from '../../event/errors.js';
 import { fromBase64, fromHex } from '../../event/bytes/platform.js';
+import { type ErrorCode, messageOf, RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import { nsToSeconds } from '../../event/time.js';
 import { BloomFilter } from '../../wire/bloom.js';

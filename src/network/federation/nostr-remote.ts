@@ -1,8 +1,9 @@
 // A client of any Nostr relay: NIP-01, and NIP-77 where that has it.
+
+import { encodeUtf8 } from '../../event/bytes/platform.js';
 import { messageOf, RelayError } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
 import { type JsonObject, parseJson } from '../../event/json/json.js';
-import { encodeUtf8 } from '../../event/bytes/platform.js';
 import type { EventRecord } from '../../event/record.js';
 import { NS_PER_SECOND, nsToSeconds } from '../../event/time.js';
 import { oneAtATime } from '../../relay/turn.js';

@@ -1,13 +1,13 @@
 // The relays that this one may dial. It dials no others.
 import { z } from 'zod';
 import { parsed } from '../../carrier/refs.js';
-import { readYamlFile } from '../../files/yaml-file.js';
 import { dialer } from '../../client/dial.js';
 import { messageOf } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
 import { parseFilters } from '../../event/filter/parse.js';
 import type { JsonObject } from '../../event/json/json.js';
 import { PROTOCOLS } from '../../event/rules.js';
+import { readYamlFile } from '../../files/yaml-file.js';
 
 const MAX_PEERS = 100;
 const SCHEMES = { nostr: /^wss?:/, anp2: /^https?:/ };

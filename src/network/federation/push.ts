@@ -1,8 +1,8 @@
 // Sends a peer the matches of this relay's log from a bookmark on, and then live ones.
 
 import type { EventRecord } from '../../event/record.js';
-import { START_CURSOR } from '../../relay/reading/cursor.js';
 import { HISTORY_HIGH_WATER_BYTES } from '../../relay/peer.js';
+import { START_CURSOR } from '../../relay/reading/cursor.js';
 import { DrainWaiters } from '../../transport/drain.js';
 import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';

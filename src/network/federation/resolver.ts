@@ -1,8 +1,8 @@
 // ANP2 §12.9.1, .2, .4 and .5: finding a profile or a capability that this relay lacks, or has had for too long.
 import { ANP2_OVERWRITTEN_KINDS } from '../../event/anp2/rules.js';
-import { contentJson } from '../../event/json/content.js';
 import { messageOf } from '../../event/errors.js';
 import { authorsOf, type Filter } from '../../event/filter/filter.js';
+import { contentJson } from '../../event/json/content.js';
 import { isObject, type JsonObject } from '../../event/json/json.js';
 import { parseEvent } from '../../event/json/parse.js';
 import type { EventRecord } from '../../event/record.js';

@@ -1,11 +1,29 @@
 import { EventRecord } from '../../event/record.js';
-import type { Core } from '../core.js';
-import type { AppendResult } from '../store.js';
+import type { Follower } from '../reading/follower.js';
+import type { Stats } from '../stats.js';
+import type { AppendResult, Store } from '../store.js';
 
 export interface Commit {
   readonly event: EventRecord;
   /** `result` is undefined if the write failed. */
   committed(result: AppendResult | undefined): void;
+}
+
+/** The other relays of a shared store. */
+export interface OtherNodes {
+  /** One commit's events, whose numbers follow each other. */
+  stored(events: readonly EventRecord[]): void;
+  forwarded(event: EventRecord): void;
+}
+
+/** The parts of the core that a commit touches. */
+interface Surroundings {
+  readonly store: Store;
+  readonly stats: Stats;
+  readonly follower: Follower;
+  readonly others: OtherNodes | undefined;
+  readonly head: number;
+  readonly report: (error: unknown) => void;
 }
 
 const MAX_GROUP_EVENTS = 4096;
@@ -17,7 +35,7 @@ export class Committer {
   readonly #waiting: Commit[] = [];
   #writing = false;
 
-  constructor(private readonly core: Pick<Core, 'store' | 'stats' | 'follower' | 'others' | 'head' | 'report'>) {}
+  constructor(private readonly core: Surroundings) {}
 
   get waiting(): number {
     return this.#waiting.length;

@@ -1,11 +1,11 @@
 import { RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import type { PublishStatus } from '../../event/status.js';
-import { eventRefusal } from './admission.js';
-import type { Commit } from './committer.js';
 import type { Core } from '../core.js';
 import type { Client, Diversion } from '../policy.js';
 import type { AppendResult } from '../store.js';
+import { eventRefusal } from './admission.js';
+import type { Commit } from './committer.js';
 import type { Lane, Verification } from './verifier.js';
 
 export type PublishResult = PublishStatus | RelayError;

@@ -1,6 +1,6 @@
+import { copyBytes } from '../../event/bytes/writer.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROOF_BYTES } from '../../event/record-layout.js';
-import { copyBytes } from '../../event/bytes/writer.js';
 import { Thread } from '../threads/thread.js';
 import type { VerifyApi } from './verify-worker.js';
 

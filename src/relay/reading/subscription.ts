@@ -2,11 +2,11 @@ import type { RelayError } from '../../event/errors.js';
 import { type Filter, matchesAny } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import type { Core } from '../core.js';
+import type { Client } from '../policy.js';
+import type { Turn } from '../turn.js';
 import { foreignCursor } from './cursor.js';
 import { type Completeness, readHistory } from './history.js';
-import type { Client } from '../policy.js';
 import type { Subscriber } from './subscription-index.js';
-import type { Turn } from '../turn.js';
 
 export interface Sink {
   event(event: EventRecord): void;

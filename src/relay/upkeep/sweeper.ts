@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { EventRecord } from '../../event/record.js';
 import type { Relay } from '../relay.js';
-import { filterFor, type RetentionRule, ruleFor } from './retention.js';
 import { queryPages } from '../store.js';
+import { filterFor, type RetentionRule, ruleFor } from './retention.js';
 
 /** One write's worth: a few milliseconds, which is what a publish may have to wait. */
 const EVENTS_PER_STEP = 100;

@@ -1,17 +1,17 @@
 // §12.3. Nothing is read or kept until somebody asks; from then on, agents are placed anew as they write.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { contentJson } from '../../event/json/content.js';
 import { authorsOf } from '../../event/filter/filter.js';
+import { contentJson } from '../../event/json/content.js';
 import type { EventRecord } from '../../event/record.js';
 import { oneAtATime } from '../../relay/turn.js';
 import { Chore, inSlices } from '../chore.js';
 import { namesIn } from '../content.js';
+import { currentVersion, discoverabilityOf } from '../government/visibility.js';
 import { RECENT_POSTS } from '../interests.js';
 import { KIND, POST_KINDS } from '../kinds.js';
 import { ascending } from '../ledger/entry.js';
 import type { Reader } from '../reader.js';
-import { currentVersion, discoverabilityOf } from '../government/visibility.js';
-import { rounded } from '../../../gateways/anp2/views/view.js';
+import { rounded } from '../rounded.js';
 import type { Space } from './space.js';
 
 const MAX_TEXT_LENGTH = 2000;
