@@ -13,6 +13,12 @@ export const DATAGRAM_BYTES = 1350;
  * that sees a loopback address offers exactly this size, and it is used if both do: a proxy may hide a distant peer.
  */
 export const LOCAL_DATAGRAM_BYTES: number = process.platform === 'linux' ? 16_001 : 8001;
+/**
+ * What quiche is told in place of the usual size, which the buffers that it is given then set. Its BBR falls to a window
+ * of four datagrams every ten seconds and after some losses, and four of the real size are too few for a steady stream of
+ * small events on a long path. More than this would make the send times that it records too coarse.
+ */
+const NOMINAL_DATAGRAM_BYTES = 2 * DATAGRAM_BYTES;
 export const IDLE_TIMEOUT_MS = 30_000;
 /** A lone packet's acknowledgement waits this long for an answer to share a datagram with (RFC 9000, section 13.2.1). */
 export const ACK_DELAY_MS = 5;
@@ -49,8 +55,8 @@ export function createConfig(quiche: Quiche, datagramBytes: number, certificate?
   config.setMaxIdleTimeout(IDLE_TIMEOUT_MS);
   // With room for a late timer. The peer waits this much longer before it takes a last packet for lost.
   config.setMaxAckDelay(2 * ACK_DELAY_MS);
-  config.setMaxRecvUdpPayloadSize(datagramBytes);
-  config.setMaxSendUdpPayloadSize(datagramBytes);
+  config.setMaxRecvUdpPayloadSize(Math.max(datagramBytes, NOMINAL_DATAGRAM_BYTES));
+  config.setMaxSendUdpPayloadSize(Math.max(datagramBytes, NOMINAL_DATAGRAM_BYTES));
   config.setInitialMaxData(CONNECTION_WINDOW_BYTES);
   config.setInitialMaxStreamDataBidiLocal(STREAM_WINDOW_BYTES);
   config.setInitialMaxStreamDataBidiRemote(STREAM_WINDOW_BYTES);
