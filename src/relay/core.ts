@@ -49,6 +49,10 @@ export class Core {
   readonly storedListeners: Set<(event: EventRecord) => void> = new Set();
   /** The number of the last stored event that was announced, where history hands over to live. */
   head: number;
+  latest: EventRecord | undefined;
+  /** Why the relay serves nothing more until it is restarted, and what it does on finding that out. */
+  halted: RelayError | undefined;
+  onHalt = (_cause: RelayError): void => {};
   /** Connections that have a step unanswered. */
   busySenders = 0;
   #stopping = false;
@@ -84,6 +88,7 @@ export class Core {
   /** Spends the sender's budget, whether or not the request turns out to be sound. */
   requestRefusal({ address }: Client): RelayError | undefined {
     if (this.#stopping) return shuttingDown();
+    if (this.halted) return this.halted;
     if (address === undefined) return undefined;
     return rateRefusal(this.#addressRate, addressGroup(address), 'requests a second from this address', this.now());
   }
@@ -158,9 +163,17 @@ export class Core {
     this.recentProofs.add(event);
     if (event.seq !== 0) {
       this.head = event.seq;
+      this.latest = event;
       for (const listener of this.storedListeners) this.#guard(listener, event);
     }
     for (const subscriber of this.subscriptions.match(event)) this.#guard(subscriber.offer, event);
+  }
+
+  halt(cause: RelayError): void {
+    if (this.halted) return;
+    this.halted = cause;
+    this.report(cause);
+    this.onHalt(cause);
   }
 
   stepStarted(): void {

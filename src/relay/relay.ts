@@ -13,6 +13,7 @@ import { Cursors } from './reading/cursor.js';
 import { Roster } from './roster.js';
 import type { Gauges, Stats } from './stats.js';
 import type { Removal, Store } from './store.js';
+import { StoreProbe } from './upkeep/health.js';
 import { Removals } from './upkeep/removals.js';
 import { Warden } from './upkeep/warden.js';
 
@@ -39,6 +40,7 @@ export class Relay {
   readonly #peers = new Roster<Peer>();
   readonly #peersByAddress = new AddressTally();
   readonly #warden: Warden;
+  readonly #probe: StoreProbe;
 
   private constructor(
     core: Core,
@@ -46,6 +48,10 @@ export class Relay {
   ) {
     this.#core = core;
     this.#warden = new Warden(this.#peers, core.limits);
+    this.#probe = new StoreProbe(core.store);
+    core.onHalt = (cause) => {
+      for (const peer of this.#peers) peer.evict(cause);
+    };
     this.limits = core.limits;
     this.difficulty = core.difficulty;
     this.stats = core.stats;
@@ -75,10 +81,21 @@ export class Relay {
     return this.#core.head;
   }
 
+  /** Set once the relay has found that it cannot keep its promises, and has closed every connection. */
+  get halted(): RelayError | undefined {
+    return this.#core.halted;
+  }
+
+  /** Resolves with why the relay cannot serve, if it cannot. */
+  async fault(): Promise<string | undefined> {
+    return this.halted?.message ?? this.#probe.fault();
+  }
+
   /** Throws a RelayError past a cap on connections. */
   connect({ door, address, peer: peerUrl }: Omit<Client, 'pubkeys'>, outlet: Outlet): Peer {
     const { maxConnections, maxConnectionsPerAddress } = this.limits;
     if (this.#core.stopping) throw shuttingDown();
+    if (this.halted) throw this.halted;
     const client = { door, address, peer: peerUrl, pubkeys: new Set<string>() };
     if (!this.#admits(client)) throw unwelcome();
     const fromAddress = this.#peersByAddress.of(address ?? '');
@@ -124,7 +141,7 @@ export class Relay {
 
   /** On a shared store, resolves once this relay has heard of all that any had stored before the call. */
   sync(): Promise<void> | undefined {
-    return this.#core.follower.sync();
+    return this.halted ? undefined : this.#core.follower.sync();
   }
 
   /** `others` are told of each event that this relay accepts. */
@@ -152,6 +169,7 @@ export class Relay {
   /** Stores records of the relay's own making, which need no check. */
   async commit(events: readonly EventRecord[]): Promise<void> {
     if (this.#core.stopping) throw shuttingDown();
+    if (this.halted) throw this.halted;
     if ((await this.#core.commit(events)).includes(undefined))
       throw new RelayError('internal', 'the change could not be stored');
   }

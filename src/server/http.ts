@@ -49,7 +49,10 @@ export interface HttpOptions {
 function createApp(relay: Relay, gateways: readonly Gateway[]): Hono<HttpEnv> {
   const app = new Hono<HttpEnv>();
   app.options('*', cors({ origin: '*', maxAge: 86_400 }));
-  app.get('/healthz', (context) => context.json({ status: 'ok' }));
+  app.get('/healthz', async (context) => {
+    const cause = await relay.fault();
+    return cause === undefined ? context.json({ status: 'ok' }) : context.json({ status: 'unavailable', cause }, 503);
+  });
   for (const { routes } of gateways) if (routes) app.route('/', routes);
   app.notFound((context) => context.json(errorBody('not_found', 'there is no such route'), 404));
   app.onError((error, context) => refuse(context, relay.refusalFor(error)));

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { connect, Key } from '../../src/client/index.js';
 import { onOneNode } from '../../src/network/cluster/lease.js';
 import { MemoryStore } from '../../storage/index.js';
 import { call, until } from '../support/doors.js';
@@ -46,4 +47,53 @@ test('a node that cannot start a job leaves it to another', async () => {
   await until(() => tried.includes('sound'));
   await Promise.all([broken(), sound()]);
   expect(tried).toEqual(['broken', 'sound', 'stopped']);
+});
+
+/** One relay's view of a store that another can take the place of, as a restored backup does. */
+function replaceable() {
+  const place = { store: new MemoryStore() };
+  const view = new Proxy(place.store, {
+    get(_first, name) {
+      const value = name === 'shared' ? view : place.store[name];
+      return typeof value === 'function' ? value.bind(place.store) : value;
+    },
+  });
+  return { place, view };
+}
+
+test.each([
+  ['is behind', 2],
+  ['has been filled past the node', 8],
+])('a node halts once its restored store %s', async (_name, count) => {
+  const [{ place, view }, key] = [replaceable(), Key.generate()];
+  const { urls } = await startRelay({ store: view, logLevel: 'silent' });
+  const client = await connect(urls.tcp);
+  for (let i = 0; i < 5; i++) await client.publish(key.sign({ kind: 1 }));
+  const restored = new MemoryStore();
+  await restored.append(Array.from({ length: count }, () => key.sign({ kind: 1 })));
+  place.store = restored;
+
+  await expect(client.publish(key.sign({ kind: 1 }))).rejects.toThrow();
+  expect((await client.closed).message).toMatch(/as when a backup is restored/);
+  const health = await call(urls.http, '/healthz');
+  expect([health.status, health.json.cause]).toEqual([503, expect.stringMatching(/must be restarted/)]);
+  await expect(connect(urls.quic)).rejects.toThrow(/must be restarted/);
+});
+
+test.each([
+  ['fails', () => Promise.reject(new Error('no route to the database')), /cannot be reached: no route/],
+  ['hangs', (release) => release, /has not answered/],
+])('/healthz is 503 while the store %s', async (_name, read, cause) => {
+  const store = new MemoryStore();
+  const { urls } = await startRelay({ store });
+  let release;
+  const released = new Promise((resolve) => {
+    release = resolve;
+  });
+  const broken = vi.spyOn(store, 'readState').mockImplementation(() => read(released));
+  const { status, json } = await call(urls.http, '/healthz');
+  expect([status, json]).toEqual([503, { status: 'unavailable', cause: expect.stringMatching(cause) }]);
+  broken.mockRestore();
+  release();
+  expect((await call(urls.http, '/healthz')).json).toEqual({ status: 'ok' });
 });

@@ -49,7 +49,12 @@ const PATHS = {
       content(object({ supported_nips: list(integer) }), ['application/nostr+json']),
     ),
   },
-  '/healthz': { get: operation('Answers once every listener is up', content(healthy)) },
+  '/healthz': {
+    get: operation(
+      'Answers once every listener is up, and with 503 and a cause while the store fails',
+      content(healthy),
+    ),
+  },
   '/openapi.json': { get: operation('This description', content(object({ openapi: text }))) },
   '/v1/events': {
     post: operation(

@@ -10,7 +10,8 @@ const FREE = '';
 type Stop = () => Promise<void>;
 
 /** Runs a job on one node at a time, and on a store that is not shared, simply here. Returns how to stop. */
-export async function onOneNode({ store, report }: Relay, name: string, start: () => Promise<Stop>): Promise<Stop> {
+export async function onOneNode(relay: Relay, name: string, start: () => Promise<Stop>): Promise<Stop> {
+  const { store, report } = relay;
   const { shared } = store;
   if (!shared) return start();
   const [key, leaving] = [`lease.${name}`, new AbortController()];
@@ -57,8 +58,8 @@ export async function onOneNode({ store, report }: Relay, name: string, start: (
   };
   const running = (async (): Promise<void> => {
     while (!leaving.signal.aborted) {
-      // A node that cannot start the job stands back, so that another can.
-      const [step, restMs] = hasFailed ? [release, LEASE_MS] : [claim, RENEW_MS];
+      // A node that cannot do the job stands back, so that another can.
+      const [step, restMs] = hasFailed || relay.halted ? [release, LEASE_MS] : [claim, RENEW_MS];
       await step().catch(report);
       await sleep(restMs, undefined, { signal: leaving.signal, ref: false }).catch(() => {});
     }

@@ -67,10 +67,11 @@ export class Committer {
 
   async #append(events: EventRecord[]): Promise<AppendResult[]> {
     const { store, stats, follower, others } = this.core;
-    const started = performance.now();
+    const [started, announced] = [performance.now(), this.core.head];
     const results = await store.append(events);
     stats.timed('commit', started);
     const first = results.find((result) => typeof result === 'number');
+    if (first && first <= announced) throw follower.rewound();
     if (first)
       others?.stored(
         events.flatMap(({ bytes }, i) => (typeof results[i] === 'number' ? new EventRecord(bytes, results[i]) : [])),
