@@ -1,4 +1,5 @@
 // What a rule's CEL condition can see.
+
 import { Environment } from '@marcbachmann/cel-js';
 import { RE2JS } from 're2js';
 import { contentJson } from '../event/json/content.js';
@@ -8,6 +9,7 @@ import type { EventRecord } from '../event/record.js';
 import type { Tag } from '../event/rules.js';
 import { NS_PER_SECOND } from '../event/time.js';
 import type { Client } from '../relay/policy.js';
+import { LITERAL, withKeysAsCompared } from './literals.js';
 
 const MAX_PATTERNS = 1000;
 
@@ -141,7 +143,6 @@ const environment = new Environment({ enableOptionalTypes: true })
 for (const [name, type] of Object.entries(VARIABLES)) environment.registerVariable(name, type);
 
 /** A string literal or a comment, which is passed over, or a call of `matches` with its pattern if that is a plain literal. */
-const LITERAL = String.raw`[rR](?:"""[^]*?"""|'''[^]*?'''|"[^"]*"|'[^']*')|"""[^]*?"""|'''[^]*?'''|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'`;
 const MATCHES = new RegExp(String.raw`${LITERAL}|//.*|(\.\s*matches\s*\()(?=\s*(${LITERAL})\s*\)|)`, 'g');
 
 export type Condition = (facts: Facts) => boolean;
@@ -152,10 +153,13 @@ export function compileCondition(source: string): Condition {
   if (!valid) throw new Error(error?.message.split('\n')[0]);
   if (type !== 'bool' && type !== 'dyn') throw new Error(`it is of type ${type}, not bool`);
   // CEL's `matches` is RE2, but the library's is JavaScript's, with which a client's text could take hours.
-  const linear = source.replace(MATCHES, (whole, call: string | undefined, literal: string | undefined) => {
-    if (literal) patternOf(environment.evaluate(literal));
-    return call ? '.matchesRe2(' : whole;
-  });
+  const linear = withKeysAsCompared(source).replace(
+    MATCHES,
+    (whole, call: string | undefined, literal: string | undefined) => {
+      if (literal) patternOf(environment.evaluate(literal));
+      return call ? '.matchesRe2(' : whole;
+    },
+  );
   const evaluate = environment.parse(linear);
   return (facts) => {
     const result: unknown = evaluate(facts as never);

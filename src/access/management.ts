@@ -1,9 +1,10 @@
 // NIP-86's methods, and three more for the quarantine. The caller has checked who is asking.
 import { isIP, SocketAddress } from 'node:net';
 import { z } from 'zod';
-import { anyKey, parsed } from '../carrier/refs.js';
+import { parsed } from '../carrier/refs.js';
 import { decodeUtf8 } from '../event/bytes/platform.js';
 import { quoted, RelayError } from '../event/errors.js';
+import { anyKey } from '../files/key-schema.js';
 import { type Listing, type ListSubject, listedAddress } from './lists.js';
 import type { Membrane } from './membrane.js';
 

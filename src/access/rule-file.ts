@@ -1,7 +1,7 @@
 // The form of a rule file.
 import { z } from 'zod';
-import { anyKey } from '../carrier/refs.js';
 import { SAFETY_CLASSES } from '../carrier/schema.js';
+import { anyKey } from '../files/key-schema.js';
 
 export const STAGES = ['publish', 'read', 'egress'] as const;
 export type Stage = (typeof STAGES)[number];

@@ -1,10 +1,11 @@
 // Decides on one event. It is the same for a relay's doors and a graph's edges, and knows of neither.
 import { type Carrier, COMMONS, signersOf } from '../carrier/carrier.js';
 import { isOfKind } from '../carrier/events.js';
-import { parsed, pubkeyOf, refOf } from '../carrier/refs.js';
+import { parsed, refOf } from '../carrier/refs.js';
 import { CARRIER_KIND, HOP_KIND } from '../event/aether/carrier-kinds.js';
 import { messageOf, quoted } from '../event/errors.js';
 import { firstTagValue } from '../event/rules.js';
+import { pubkeyOf } from '../files/typed-keys.js';
 import { RateLimiter } from '../relay/publishing/rate-limiter.js';
 import { addressGroup } from '../transport/address.js';
 import { type Condition, compileCondition, Facts, type Subject } from './conditions.js';

@@ -2,7 +2,8 @@
 import { z } from 'zod';
 import { encodeUtf8, fromBase64, fromHex, toBase64, toHex, verifyEd25519 } from '../event/bytes/platform.js';
 import type { Signer } from '../event/sign.js';
-import { did, didOf, invalid, parsed, pubkeyOf, ref, refOf } from './refs.js';
+import { didOf, pubkeyOf } from '../files/typed-keys.js';
+import { did, invalid, parsed, ref, refOf } from './refs.js';
 
 export const COMMONS = 'commons';
 /** Each is verified on the event loop. */

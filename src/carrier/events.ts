@@ -7,9 +7,10 @@ import type { EventRecord } from '../event/record.js';
 import type { Tag } from '../event/rules.js';
 import { type Signer, signEvent } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
+import { didOf } from '../files/typed-keys.js';
 import { type Carrier, signersOf, threadRootOf, verifyCarrier, withSignature } from './carrier.js';
 import { CarrierProtocol } from './protocol.js';
-import { canonical, didOf, invalid } from './refs.js';
+import { canonical, invalid } from './refs.js';
 
 export function isOfKind({ kind, protocol }: EventRecord, wanted: number): boolean {
   return kind === wanted && protocol === 'aether';

@@ -3,16 +3,16 @@ import type { Key } from '../client/key.js';
 import { fromHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { createSigner, type Signer } from '../event/sign.js';
+import { didOf } from '../files/typed-keys.js';
 import { type Carrier, type CarrierDraft, composeCarrier, type Emitter, withSignature } from './carrier.js';
 import { signCarrierEvent, signProtocolEvent } from './events.js';
 import type { CarrierProtocol } from './protocol.js';
-import { didOf } from './refs.js';
 
 export { CARRIER_KIND, HOP_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
+export { didOf, pubkeyOf } from '../files/typed-keys.js';
 export { type Carrier, type CarrierDraft, carrierHash, signersOf } from './carrier.js';
 export { openCarrier, openProtocol } from './events.js';
 export { CarrierProtocol, type ProtocolDocument } from './protocol.js';
-export { didOf, pubkeyOf } from './refs.js';
 
 function signerOf(key: Key): Signer {
   if (key.protocol !== 'aether') throw new TypeError('carriers need an Aether key');

@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import type { EventFilter } from '../client/index.js';
 import { isObject, parseJson } from '../event/json/json.js';
 import type { Protocol } from '../event/rules.js';
-import { NS_PER_MS, NS_PER_SECOND, parseUint64 } from '../event/time.js';
+import { readTypedFilter } from '../files/typed-filters.js';
 import { keyAndValue, repeated, wholeNumber } from './client-options.js';
 
 export interface FilterFlags {
@@ -16,14 +16,6 @@ export interface FilterFlags {
   readonly until?: string;
   readonly filter?: string;
 }
-
-/** As a count of seconds, this is the year 5138; as one of nanoseconds, the first two minutes of 1970. */
-const SECONDS_BELOW = 10n ** 11n;
-/** Below this, a number is more likely a year or a date without its dashes. */
-const SECONDS_FROM = 10n ** 8n;
-const NANOSECONDS_FROM = 10n ** 17n;
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/;
-const DAY_MS = 86_400_000;
 
 /** Dropping the earlier one in silence would select other events than were meant. */
 function once(text: string, earlier: string | undefined): string {
@@ -48,25 +40,6 @@ export function addFilterFlags(command: Command, defaultProtocols: string): Comm
     .optionsGroup('Options:');
 }
 
-/** A date or a second stands for all of itself. Other units are refused, since a wrong guess could select everything. */
-function timeOf(value: unknown, name: 'since' | 'until'): bigint | undefined {
-  if (value === undefined || value === null) return undefined;
-  const through = (start: bigint, length: bigint): bigint => (name === 'until' ? start + length - 1n : start);
-  const number = parseUint64(value);
-  const inSeconds = number === 0n || (number !== undefined && number >= SECONDS_FROM && number < SECONDS_BELOW);
-  if (inSeconds) return through(number * NS_PER_SECOND, NS_PER_SECOND);
-  if (number !== undefined && number >= NANOSECONDS_FROM) return number;
-  const text = typeof value === 'string' ? value : '';
-  const [, date = '', clock] = ISO_TIME.exec(text) ?? [];
-  const ms = Date.parse(text);
-  if (ms >= 0 && date && new Date(date).toISOString().startsWith(date)) {
-    return through(BigInt(ms) * NS_PER_MS, BigInt(clock ? 1 : DAY_MS) * NS_PER_MS);
-  }
-  throw new InvalidArgumentError(
-    `${name} must be like 2026-01-31 or 2026-01-31T12:00Z, or Unix seconds or nanoseconds`,
-  );
-}
-
 export function filtersOf(flags: FilterFlags): EventFilter[] {
   const tags = new Map<string, string[]>();
   for (const [key, value] of flags.tag ?? []) tags.set(`#${key}`, [...(tags.get(`#${key}`) ?? []), value]);
@@ -77,7 +50,6 @@ export function filtersOf(flags: FilterFlags): EventFilter[] {
     if (!isObject(json)) throw new Error('--filter must be a JSON object, or a list of them');
     const twice = given.find(([name]) => name in json);
     if (twice) throw new Error(`${twice[0]} is given both as a flag and in --filter`);
-    const filter = { ...json, ...Object.fromEntries(given) };
-    return { ...filter, since: timeOf(filter.since, 'since'), until: timeOf(filter.until, 'until') };
+    return readTypedFilter({ ...json, ...Object.fromEntries(given) });
   });
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Gate } from '../access/gate.js';
 import type { Stage } from '../access/rule-file.js';
-import { anyKey, parsed } from '../carrier/refs.js';
+import { parsed } from '../carrier/refs.js';
 import { readEvents } from '../data/read-events.js';
 import { withSite } from '../data/site.js';
 import { decodeUtf8, encodeUtf8 } from '../event/bytes/platform.js';
@@ -9,6 +9,7 @@ import { messageOf, RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { createSigner } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
+import { anyKey } from '../files/key-schema.js';
 import { counted, printable } from '../files/progress.js';
 import { DEFAULT_LIMITS } from '../relay/limits.js';
 import { readRules } from '../server/rule-file.js';

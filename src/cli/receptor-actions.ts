@@ -1,6 +1,7 @@
-import { anyKey, parsed } from '../carrier/refs.js';
+import { parsed } from '../carrier/refs.js';
 import { Key } from '../client/index.js';
 import { encodeUtf8, toHex } from '../event/bytes/platform.js';
+import { anyKey } from '../files/key-schema.js';
 import { counted, printable } from '../files/progress.js';
 import { readSecret } from '../files/text-file.js';
 import { type Graph, readGraph } from '../receptors/graph.js';

@@ -38,5 +38,8 @@ function readConfigFile(path: string): JsonObject {
   const json = readJsonFile(path);
   if (!isObject(json)) throw new Error(`${path} must hold a JSON object`);
   const keyOf = (name: string): string => KEYS.find((key) => flagName(key) === name.replaceAll('_', '-')) ?? name;
+  const keys = Object.keys(json).map(keyOf);
+  const twice = keys.find((key, index) => keys.indexOf(key) < index);
+  if (twice) throw new Error(`${path} gives ${flagName(twice)} twice, in two spellings`);
   return Object.fromEntries(Object.entries(json).map(([name, value]) => [keyOf(name), value]));
 }

@@ -15,10 +15,25 @@ export function readTextFile(path: string): string {
   }
 }
 
+/** JSON.parse keeps the last of two equal keys, and says nothing. */
+function checkKeysDiffer(json: string): void {
+  const objects: Set<string>[] = [];
+  for (const [token, key, colon] of json.matchAll(/("(?:\\.|[^"\\])*")(\s*:)?|[{}]/g)) {
+    if (token === '{') objects.push(new Set());
+    else if (token === '}') objects.pop();
+    else if (key && colon) {
+      if (objects.at(-1)?.has(key)) throw new Error(`${key} is given twice`);
+      objects.at(-1)?.add(key);
+    }
+  }
+}
+
 export function readJsonFile(path: string): unknown {
   const text = readTextFile(path);
   try {
-    return JSON.parse(text);
+    const json: unknown = JSON.parse(text);
+    checkKeysDiffer(text);
+    return json;
   } catch (error) {
     throw new Error(`${path} is not valid JSON: ${messageOf(error).replace(/\s+/g, ' ')}`);
   }

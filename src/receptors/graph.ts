@@ -21,6 +21,11 @@ const name = z
   .regex(/^[A-Za-z][\w-]{0,63}$/, { error: 'must be a letter and then up to 63 letters, digits, _ or -' });
 const fileOrInline = z.union([z.string(), z.looseObject({})]);
 const httpUrl = z.url({ protocol: /^https?$/ });
+const origin = httpUrl
+  .refine((url) => !URL.canParse(url) || new URL(url).href === `${new URL(url).origin}/`, {
+    error: 'must be an origin such as https://api.example, since all of that is granted, whatever its path',
+  })
+  .transform((url) => new URL(url).origin);
 
 const receptorSchema = z.strictObject({
   source: z.string(),
@@ -31,7 +36,7 @@ const receptorSchema = z.strictObject({
   /** What it reaches by those. Without a grant, a capability is of no use. */
   grants: z
     .strictObject({
-      network: z.array(httpUrl.transform((url) => new URL(url).origin)).optional(),
+      network: z.array(origin).optional(),
       filesystem: z.string().optional(),
       model: z.strictObject({ url: httpUrl, name: z.string(), key_env: z.string().optional() }).optional(),
     })

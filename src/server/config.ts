@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { messageOf } from '../event/errors.js';
+import { anyKey } from '../files/key-schema.js';
 import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
 import type { PowOptions } from '../relay/publishing/difficulty.js';
 import { DURABILITIES } from '../relay/store.js';
@@ -29,9 +30,7 @@ function listOf<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
   return z.preprocess(split, z.array(item, { error: 'must be a list' }));
 }
 
-const keys = listOf(text.toLowerCase().regex(/^[0-9a-f]{64}$/, { error: 'must be keys of 64 hex characters' })).default(
-  [],
-);
+const keys = listOf(anyKey).default([]);
 
 /** Refuses what `read` throws for, in its words. */
 function readableBy<Value>(schema: z.ZodType<Value>, read: (value: Value) => unknown): z.ZodType<Value> {

@@ -1,9 +1,11 @@
 // The keys that may act on the whole of ANP2: founders (§11.6), the sovereign and its stewards (§15).
+
 import { z } from 'zod';
 import { idWithout, signersOf } from '../event/anp2/cosign.js';
 import { isHex } from '../event/bytes/bytes.js';
 import { fromBase64, fromHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
+import { anyKey } from '../files/key-schema.js';
 
 export interface Body {
   readonly keys: ReadonlySet<string>;
@@ -28,10 +30,9 @@ const hex = z
   .string()
   .toLowerCase()
   .refine((text) => isHex(text), { error: 'must be hex' });
-const agentId = hex.refine((text) => text.length === 64, { error: 'must be 64 hex characters' });
 const holder = z.preprocess(
   (value) => (typeof value === 'string' ? { ed25519: value } : value),
-  z.strictObject({ ed25519: agentId, ml_dsa: hex.optional(), slh_dsa: hex.optional() }),
+  z.strictObject({ ed25519: anyKey, ml_dsa: hex.optional(), slh_dsa: hex.optional() }),
 );
 const body = z
   .strictObject({ keys: z.array(holder).min(1), threshold: z.int().min(1) })

@@ -15,7 +15,7 @@ export interface FilterLimits {
 /** A subscription's filter gets stored events only if it asks for them; a query's always does. */
 export type FilterUse = 'subscription' | 'query';
 
-const KNOWN_FIELDS = new Set([
+export const FILTER_FIELDS: ReadonlySet<string> = new Set([
   'ids',
   'authors',
   'pubkey_prefixes',
@@ -42,7 +42,7 @@ function parseFilter(json: unknown, use: FilterUse, limits: FilterLimits): Filte
   if (!isObject(json)) throw invalidFilter('must be an object');
   for (const [name, value] of Object.entries(json)) {
     // Ignoring a misspelt field would quietly widen the filter.
-    if (value !== null && value !== undefined && !KNOWN_FIELDS.has(name) && !name.startsWith('#')) {
+    if (value !== null && value !== undefined && !FILTER_FIELDS.has(name) && !name.startsWith('#')) {
       throw invalidFilter(`unknown field ${quoted(name)}`);
     }
   }

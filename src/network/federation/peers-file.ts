@@ -1,12 +1,15 @@
 // The relays that this one may dial. It dials no others.
+
 import { z } from 'zod';
 import { parsed } from '../../carrier/refs.js';
 import { dialer } from '../../client/dial.js';
-import { messageOf } from '../../event/errors.js';
+import { messageOf, quoted } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
-import { parseFilters } from '../../event/filter/parse.js';
+import { FILTER_FIELDS, parseFilters } from '../../event/filter/parse.js';
 import type { JsonObject } from '../../event/json/json.js';
 import { PROTOCOLS } from '../../event/rules.js';
+import { parseUint64 } from '../../event/time.js';
+import { readTypedFilter } from '../../files/typed-filters.js';
 import { readYamlFile } from '../../files/yaml-file.js';
 
 const MAX_PEERS = 100;
@@ -33,6 +36,24 @@ export interface PeerConfig extends Omit<z.output<typeof peerSchema>, 'filters'>
   readonly filterJson: readonly JsonObject[];
 }
 
+/** `#t: [robotics]` with no quotes, which YAML takes for a comment. `#kinds: [1]` is a field that is switched off. */
+function isTagFilter(comment: string): boolean {
+  const [, key = '', value] = /^#(\w{1,8})\s*:\s*(.?)/.exec(comment) ?? [];
+  const isField = key in peerSchema.shape || FILTER_FIELDS.has(key) || key === 'peers';
+  return key.length === 1 || (key !== '' && !isField && (value === '[' || value === ''));
+}
+
+/** A time that was typed in nanoseconds keeps its spelling, since a mirror's bookmark is named after its filters. */
+function asSent(typed: JsonObject): JsonObject {
+  const empty = Object.keys(typed).find((name) => typed[name] === null);
+  if (empty) throw new Error(`the filter's ${quoted(empty)} has no value, and so would let everything through`);
+  const fields = Object.entries(readTypedFilter(typed)).map(([name, value]) => {
+    if (typeof value !== 'bigint') return [name, value];
+    return [name, value === parseUint64(typed[name]) ? typed[name] : String(value)];
+  });
+  return Object.fromEntries(fields);
+}
+
 function peerOf(given: z.output<typeof peerSchema>): PeerConfig {
   const { url, speaks, direction, relay_key: relayKey, bootstrap, topics } = given;
   if (speaks === 'aether') dialer(url);
@@ -46,9 +67,9 @@ function peerOf(given: z.output<typeof peerSchema>): PeerConfig {
   if (speaks !== 'anp2' && (bootstrap || topics.length > 0))
     throw new Error('bootstrap and topics are for a peer that speaks anp2');
   if (speaks !== 'aether' && relayKey) throw new Error('relay_key is for a peer that speaks aether');
-  const filterJson = given.filters.map((filter) =>
-    speaks === 'aether' ? { protocols: PROTOCOLS, ...filter } : { ...filter, protocols: [speaks] },
-  );
+  const filterJson = given.filters
+    .map(asSent)
+    .map((filter) => (speaks === 'aether' ? { protocols: PROTOCOLS, ...filter } : { ...filter, protocols: [speaks] }));
   if (filterJson.some((filter) => 'limit' in filter))
     throw new Error('a mirror takes every match, so its filters have no limit');
   return {
@@ -60,7 +81,7 @@ function peerOf(given: z.output<typeof peerSchema>): PeerConfig {
 
 /** Throws one line that names the peer and the field at fault. */
 export function readPeers(path: string): PeerConfig[] {
-  const json = readYamlFile(path);
+  const json = readYamlFile(path, isTagFilter);
   let where = '';
   try {
     return parsed(z.strictObject({ peers: z.array(peerSchema).max(MAX_PEERS) }), json, '').peers.map((peer, i) => {
