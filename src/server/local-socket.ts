@@ -34,7 +34,8 @@ function exchange<Incoming>(socket: Socket, receive: (message: Incoming) => void
   socket.on('error', () => {});
   socket.on('data', (bytes) => {
     try {
-      frames.push(bytes, (frame) => receive(deserialize(frame)));
+      // Bytes in the message stay views of what it is read from, and the frame's own room is used again.
+      frames.push(bytes, (frame) => receive(deserialize(Buffer.from(frame))));
     } catch {
       socket.destroy();
     }

@@ -47,6 +47,7 @@ test('a megabyte that arrives a byte at a time is put together', () => {
   const stream = joinFrames([frame]);
   const reader = new FrameReader(frame.length);
   const frames: Uint8Array[] = [];
-  for (let at = 0; at < stream.length; at++) reader.push(stream.subarray(at, at + 1), (whole) => frames.push(whole));
+  for (let at = 0; at < stream.length; at++)
+    reader.push(stream.subarray(at, at + 1), (whole) => frames.push(Buffer.from(whole)));
   expect(frames.map((whole) => frame.equals(whole))).toEqual([true]);
 });
