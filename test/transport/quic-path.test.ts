@@ -13,6 +13,8 @@ import { connect, echo, host, roundTrip, serve, udpProxy, udpSocket, until, watc
 const quiche = await loadQuiche();
 const frameOf = (json) => Buffer.from(framed(Buffer.from(JSON.stringify(json))));
 const HELLO = frameOf({ type: 'hello', version: 1 });
+const bareClient = () =>
+  quiche.Connection.connect(null, randomBytes(20), ONLY_PATH.to, ONLY_PATH.from, createConfig(quiche, 1350));
 const isShort = (datagram) => (datagram[0] & 0x80) === 0;
 const isRetry = (datagram) => (datagram[0] & 0xb0) === 0xb0;
 
@@ -67,13 +69,7 @@ describe('early data', () => {
   async function eagerClient(port, early) {
     const dial = async (ticket?) => {
       const socket = await udpSocket();
-      const quic = quiche.Connection.connect(
-        null,
-        randomBytes(20),
-        ONLY_PATH.to,
-        ONLY_PATH.from,
-        createConfig(quiche, 1350),
-      );
+      const quic = bareClient();
       if (ticket) quic.setSession(ticket);
       const flush = () => {
         const flight = [];
@@ -170,13 +166,7 @@ describe('early data', () => {
     const stranger = await udpSocket();
     for (let count = 0; count < 32; count++) {
       const out = Buffer.alloc(1350);
-      const quic = quiche.Connection.connect(
-        null,
-        randomBytes(20),
-        ONLY_PATH.to,
-        ONLY_PATH.from,
-        createConfig(quiche, 1350),
-      );
+      const quic = bareClient();
       stranger.send(out.subarray(0, quic.send(out)[0]), server.port, host);
     }
     const channel = await connect('quic', path.port);
