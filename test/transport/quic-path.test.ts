@@ -276,12 +276,12 @@ test("a stream's window is wide again soon after its first megabyte", async () =
   );
   const channel = await connect('quic', port);
   watch(channel);
-  channel.write(Buffer.alloc(1_200_000));
-  await until(() => reader?.length === 1_200_000);
+  channel.write(Buffer.alloc(1_600_000));
+  await until(() => reader?.length === 1_600_000);
   reader.channel.pause();
   channel.write(Buffer.alloc(900_000));
   await until(() => channel.buffered === 0);
-  expect(reader.length).toBe(1_200_000);
+  expect(reader.length).toBe(1_600_000);
 });
 
 test.each([

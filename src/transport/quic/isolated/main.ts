@@ -7,7 +7,7 @@ import { dieWithParent } from './lifeline.js';
 import { HEARTBEAT_MS, PIPE_FD, SIGNAL, SignalWriter, type Start, type Started, signalReader } from './pipe.js';
 
 /** A service manager signals the relay and this process at once, and the relay still has its last answers to send. */
-const TERMINATION_GRACE_MS = 1000;
+const TERMINATION_GRACE_MS = 1500;
 /** Garbage is collected whenever the process has grown by this factor. */
 const GROWTH = 1.25;
 const READ_BYTES = 256 * 1024;
