@@ -1,6 +1,7 @@
 import { toHex } from '../../src/event/bytes/platform.js';
 import { RelayError } from '../../src/event/errors.js';
 import { isObject, type JsonObject } from '../../src/event/json/json.js';
+import { MAX_SEARCH_LENGTH } from '../../src/event/search/search.js';
 import type { Relay } from '../../src/relay/relay.js';
 import { hexBytes } from '../../src/wire/envelope.js';
 import { FORMATS, type Format, invalidMessage, PROTOCOL_VERSION } from '../../src/wire/messages.js';
@@ -47,6 +48,7 @@ export function answerHello(hello: JsonObject, { limits, difficulty }: Relay, op
       max_sub_id_length: limits.maxSubscriptionIdLength,
       max_filters: limits.maxFilters,
       max_filter_values: limits.maxFilterValues,
+      max_search_length: MAX_SEARCH_LENGTH,
       default_limit: limits.defaultLimit,
       max_limit: limits.maxLimit,
       max_pending_events: limits.maxPendingEvents,

@@ -7,6 +7,7 @@ import {
   isString,
   limitField,
   listField,
+  searchField,
 } from '../../src/event/filter/parse.js';
 import { isObject, type JsonObject } from '../../src/event/json/json.js';
 import { secondsToNs } from '../../src/event/time.js';
@@ -25,10 +26,9 @@ function timeField(json: JsonObject, name: 'since' | 'until'): bigint | undefine
   return secondsToNs(Math.max(-1, Math.min(seconds as number, Number.MAX_SAFE_INTEGER)));
 }
 
-/** Reads a NIP-01 filter. Fields of other NIPs are ignored, as clients expect, but for one that would mislead. */
+/** Reads a NIP-01 filter, with NIP-50's `search`. Fields of other NIPs are ignored, as clients expect. */
 export function parseNostrFilter(json: unknown, { defaultLimit, maxLimit }: FilterLimits): Filter {
   if (!isObject(json)) throw invalidFilter('must be an object');
-  if (json.search) throw invalidFilter('"search" is not supported');
   const ids = keysField(json, 'ids');
   const authors = keysField(json, 'authors');
   const kinds = listField(json, 'kinds', isCount, 'integers from 0 up');
@@ -45,6 +45,7 @@ export function parseNostrFilter(json: unknown, { defaultLimit, maxLimit }: Filt
     tags: tags.size > 0 ? tags : undefined,
     since: timeField(json, 'since'),
     until: timeField(json, 'until'),
+    search: searchField(json),
     limit: Math.min(limitField(json) ?? defaultLimit, maxLimit),
   };
 }

@@ -29,7 +29,7 @@ function information(
     // NIP-11 wants a URL.
     software: 'pkg:generic/aether-relay',
     version,
-    supported_nips: [1, 9, 11, 13, 40, 42, 45, 67, 70, 77, ...(adminKey.length > 0 ? [86] : [])],
+    supported_nips: [1, 9, 11, 13, 40, 42, 45, 50, 67, 70, 77, ...(adminKey.length > 0 ? [86] : [])],
     limitation: {
       max_message_length: limits.maxMessageBytes,
       max_subscriptions: limits.maxSubscriptions,

@@ -12,6 +12,7 @@ import { parseFilters } from '../event/filter/parse.js';
 import { jsonLines } from '../event/json/lines.js';
 import type { EventRecord } from '../event/record.js';
 import { PROTOCOLS } from '../event/rules.js';
+import { extensionsOf } from '../event/search/search.js';
 import { counted, type Progress, printable, withProgress } from '../files/progress.js';
 import type { SyncRequest } from '../server/sync.js';
 import { type FilterFlags, filtersOf } from './filter-flags.js';
@@ -114,10 +115,12 @@ async function check(flags: DataFlags): Promise<void> {
 
 async function deleteMatches(flags: DataFlags): Promise<void> {
   const filters = selection(flags);
-  const takesAll = ({ ids, authors, kinds, tags, since, until, protocols }: Filter): boolean =>
-    [ids, authors, kinds, tags, since, until].every((field) => field === undefined) &&
+  const takesAll = ({ ids, authors, kinds, tags, since, until, search, protocols }: Filter): boolean =>
+    [ids, authors, kinds, tags, since, until, search].every((field) => field === undefined) &&
     protocols.length === PROTOCOLS.length;
   if (filters.some(takesAll)) throw new Error('say which events to delete, as with --id or --author');
+  const [ignored] = filters.flatMap(({ search }) => extensionsOf(search?.text ?? ''));
+  if (ignored) throw new Error(`the search would ignore ${ignored} and so delete more; put it in double quotes`);
   let count = 0;
   const whole = await withSite(readSettings(flags), 'existing', async (site) => {
     async function* listing(): AsyncGenerator<Uint8Array> {

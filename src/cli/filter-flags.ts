@@ -1,5 +1,5 @@
 // The flags by which a command picks events.
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { EventFilter } from '../client/index.js';
 import { isObject, parseJson } from '../event/json/json.js';
 import type { Protocol } from '../event/rules.js';
@@ -14,6 +14,8 @@ export interface FilterFlags {
   readonly protocol?: Protocol[];
   readonly since?: string;
   readonly until?: string;
+  /** The value of --search. */
+  readonly words?: string;
   readonly filter?: string;
 }
 
@@ -27,6 +29,9 @@ export function addFilterFlags(command: Command, defaultProtocols: string): Comm
   const commaList =
     <Item>(parse: (text: string) => Item) =>
     (text: string, earlier: Item[] = []) => [...earlier, ...text.split(',').map((item) => parse(item.trim()))];
+  const search = new Option('--search <words>', 'with all of these words in the content').argParser(once);
+  // Under its own name, the data commands would read it as the relay's setting.
+  search.attributeName = () => 'words';
   return command
     .optionsGroup('Filters (the first five may be repeated):')
     .option('--id <hex>', 'with this id', commaList(String))
@@ -36,6 +41,7 @@ export function addFilterFlags(command: Command, defaultProtocols: string): Comm
     .option('--protocol <name>', `signed in aether, nostr or anp2 (default: ${defaultProtocols})`, commaList(String))
     .option('--since <time>', 'from this time: 2026-01-31, 2026-01-31T12:00Z, or Unix seconds or nanoseconds', once)
     .option('--until <time>', 'up to and including this time', once)
+    .addOption(search)
     .option('--filter <json>', 'a filter of the native protocol, or a list of them; the flags above add to each', once)
     .optionsGroup('Options:');
 }
@@ -43,8 +49,8 @@ export function addFilterFlags(command: Command, defaultProtocols: string): Comm
 export function filtersOf(flags: FilterFlags): EventFilter[] {
   const tags = new Map<string, string[]>();
   for (const [key, value] of flags.tag ?? []) tags.set(`#${key}`, [...(tags.get(`#${key}`) ?? []), value]);
-  const { id: ids, author: authors, kind: kinds, protocol: protocols, since, until } = flags;
-  const fields = [...Object.entries({ ids, authors, kinds, protocols, since, until }), ...tags];
+  const { id: ids, author: authors, kind: kinds, protocol: protocols, since, until, words: search } = flags;
+  const fields = [...Object.entries({ ids, authors, kinds, protocols, since, until, search }), ...tags];
   const given = fields.filter(([, value]) => value !== undefined);
   return [parseJson(flags.filter ?? '{}')].flat().map((json) => {
     if (!isObject(json)) throw new Error('--filter must be a JSON object, or a list of them');

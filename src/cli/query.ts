@@ -24,6 +24,7 @@ export function queryCommand(): Command {
     command,
     'aether query --kind 1 --limit 10 | jq -r .content',
     'aether query --protocol nostr --since 2026-01-31 --all',
+    'aether query --search "night train" --limit 20',
   );
 }
 

@@ -52,6 +52,8 @@ export type EventFilter = {
   /** Nanoseconds, inclusive. */
   readonly since?: bigint | undefined;
   readonly until?: bigint | undefined;
+  /** Words that must all be in the content, whatever their case and accents. Quotes keep a phrase together. */
+  readonly search?: string | undefined;
   readonly limit?: number | undefined;
 };
 
@@ -234,6 +236,10 @@ export class Connection {
     signal?.throwIfAborted();
     const subId = (++this.#subscriptionCount).toString(36);
     const checked = checkedFilters(filters);
+    // In the binary format, an earlier relay would not see the field, and would send everything.
+    if (this.limits.max_search_length === undefined && checked.some(({ search }) => search)) {
+      throw new RelayError('invalid_message', `the relay at ${this.url} is of a release that has no search`);
+    }
     const message: ClientMessage = { type: 'subscribe', subId, filters, after };
     const bytes = this.#checkedSize(message);
     const inbox = new Inbox({

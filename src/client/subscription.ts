@@ -1,4 +1,4 @@
-import { type Filter, matchesAny } from '../event/filter/filter.js';
+import { type Filter, matches, matchesAny } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import { VerificationError } from './errors.js';
 
@@ -78,8 +78,7 @@ export class Inbox implements Subscription {
           continue;
         }
         const { event, cursor } = arrival;
-        const wanted = event !== undefined && !this.options.skip?.(event.id);
-        if (wanted) this.#verify(event);
+        const wanted = event !== undefined && !this.options.skip?.(event.id) && this.#verify(event);
         this.live ||= !event;
         if (this.live || this.options.after !== undefined) this.cursor = cursor ?? this.cursor;
         this.queuedBytes -= event?.bytes.length ?? 0;
@@ -96,13 +95,18 @@ export class Inbox implements Subscription {
     }
   }
 
-  #verify(event: EventRecord): void {
+  /**
+   * False for an event that lacks only the words searched for. What is a letter depends on the version of Unicode, so
+   * an honest relay may differ, and a stranger's event must not end the subscription.
+   */
+  #verify(event: EventRecord): boolean {
     if (!event.hasValidId() || !event.hasValidSignature()) {
       throw new VerificationError(`the relay sent a forged event, ${event.id}`);
     }
-    if (!matchesAny(this.options.filters, event)) {
-      throw new VerificationError(`the relay sent an event that matches no filter, ${event.id}`);
-    }
+    const { filters } = this.options;
+    if (matchesAny(filters, event)) return true;
+    if (filters.some((filter) => matches({ ...filter, search: undefined }, event))) return false;
+    throw new VerificationError(`the relay sent an event that matches no filter, ${event.id}`);
   }
 
   #wakeReader(): void {

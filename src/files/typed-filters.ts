@@ -1,5 +1,6 @@
 // A filter as a person writes it, in a file or on the command line.
 import type { JsonObject } from '../event/json/json.js';
+import { parseSearch } from '../event/search/search.js';
 import { NS_PER_MS, NS_PER_SECOND, parseUint64 } from '../event/time.js';
 import { hexOfTyped } from './typed-keys.js';
 
@@ -28,6 +29,12 @@ function timeOf(value: unknown, name: 'since' | 'until'): bigint | undefined {
   throw new Error(`${name} must be like 2026-01-31 or 2026-01-31T12:00Z, or Unix seconds or nanoseconds`);
 }
 
+/** A relay takes a search of no words, but a person who wrote one would get everything, or nothing, without knowing why. */
+function searchOf(value: unknown): unknown {
+  if (typeof value !== 'string' || parseSearch(value)?.phrases.length) return value;
+  throw new Error('search has no word to look for; key:value is ignored unless it is in double quotes');
+}
+
 /** The fields that hold keys or ids, which events have in lower-case hex. */
 const HEX_FIELDS = ['ids', 'authors', '#p', '#e'];
 
@@ -35,6 +42,7 @@ const HEX_FIELDS = ['ids', 'authors', '#p', '#e'];
 export function readTypedFilter(filter: JsonObject): JsonObject {
   const read = Object.entries(filter).map(([name, value]) => {
     if (name === 'since' || name === 'until') return [name, timeOf(value, name)];
+    if (name === 'search') return [name, searchOf(value)];
     if (!HEX_FIELDS.includes(name) || !Array.isArray(value)) return [name, value];
     // A tag's value is any text, so it is also kept as it was typed.
     const forms = (item: unknown): unknown[] => {

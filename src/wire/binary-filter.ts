@@ -48,6 +48,7 @@ function writeFilter(builder: Builder, filter: Filter): Offset {
     filter.since ?? null,
     filter.until ?? null,
     filter.limit === UNSTATED ? null : filter.limit,
+    writeText(builder, filter.search?.text),
   );
 }
 
@@ -76,6 +77,7 @@ export function readFilter(table: fb.Filter): JsonObject {
     since: table.since(),
     until: table.until(),
     limit: table.limit(),
+    search: table.search(),
   };
 }
 

@@ -59,7 +59,7 @@ test('every EVENT gets an OK, and every other fault a NOTICE or CLOSED', async (
       expect.stringMatching(/^invalid: /),
     ]);
   }
-  for (const filters of [[], [5], [{ kinds: 'one' }], [{ ids: ['ab'] }], [{ limit: -1 }], [{ search: 'x' }]]) {
+  for (const filters of [[], [5], [{ kinds: 'one' }], [{ ids: ['ab'] }], [{ limit: -1 }], [{ search: ['x'] }]]) {
     expect(await client.ask('REQ', 's', ...filters)).toEqual(['CLOSED', 's', expect.stringMatching(/^invalid: /)]);
   }
   for (const text of ['', '{}', '["PING"]', '["REQ",5]']) {

@@ -1,5 +1,6 @@
 import type { JsonObject } from '../../../src/event/json/json.js';
 import { PROTOCOLS } from '../../../src/event/rules.js';
+import { MAX_SEARCH_LENGTH } from '../../../src/event/search/search.js';
 import { ANP2_PATHS } from './anp2.js';
 import {
   anp2Event,
@@ -37,6 +38,7 @@ const filter = object(
     tags: either({ type: 'object', additionalProperties: list(text) }, list(list(text))),
     since: nanoseconds,
     until: nanoseconds,
+    search: { ...text, maxLength: MAX_SEARCH_LENGTH, description: 'Words that must all be in the content' },
     limit: integer,
   },
 );

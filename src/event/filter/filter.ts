@@ -1,5 +1,6 @@
 import type { EventRecord } from '../record.js';
 import type { Protocol } from '../rules.js';
+import { matchesSearch, type Search } from '../search/search.js';
 
 /** AND across fields and tag keys, OR within a set. An absent field allows anything and an empty set nothing. */
 export interface Filter {
@@ -14,6 +15,7 @@ export interface Filter {
   /** Nanoseconds, inclusive. */
   readonly since?: bigint | undefined;
   readonly until?: bigint | undefined;
+  readonly search?: Search | undefined;
   /** How many stored events are wanted; 0 asks for live events only. */
   readonly limit: number;
 }
@@ -36,7 +38,7 @@ export function matches(filter: Filter, event: EventRecord): boolean {
   if (filter.ids && !filter.ids.has(event.id)) return false;
   if (filter.authors && !hasAuthor(filter.authors, filter.prefixLengths, event.pubkey)) return false;
   if (filter.tags) for (const [key, wanted] of filter.tags) if (!hasTag(event, key, wanted)) return false;
-  return true;
+  return !filter.search || matchesSearch(filter.search, event);
 }
 
 export function matchesAny(filters: readonly Filter[], event: EventRecord): boolean {

@@ -2,6 +2,7 @@ import { isHex } from '../bytes/bytes.js';
 import { quoted, RelayError } from '../errors.js';
 import { isObject, type JsonObject } from '../json/json.js';
 import { isProtocol, PROTOCOLS, type Protocol } from '../rules.js';
+import { parseSearch, type Search } from '../search/search.js';
 import { parseUint64 } from '../time.js';
 import { authorsOf, type Filter, KEY_HEX_LENGTH } from './filter.js';
 
@@ -25,6 +26,7 @@ export const FILTER_FIELDS: ReadonlySet<string> = new Set([
   'until',
   'limit',
   'protocols',
+  'search',
 ]);
 
 export function invalidFilter(message: string): RelayError {
@@ -61,6 +63,7 @@ function parseFilter(json: unknown, use: FilterUse, limits: FilterLimits): Filte
     tags: readTags(json),
     since,
     until,
+    search: searchField(json),
     limit: Math.min(limitField(json) ?? (wantsHistory ? limits.defaultLimit : 0), limits.maxLimit),
   };
 }
@@ -90,6 +93,12 @@ export function limitField({ limit }: JsonObject): number | undefined {
   if (limit === undefined || limit === null) return undefined;
   if (!isCount(limit)) throw invalidFilter('"limit" must be an integer from 0 up');
   return limit;
+}
+
+export function searchField({ search }: JsonObject): Search | undefined {
+  if (search === undefined || search === null) return undefined;
+  if (!isString(search)) throw invalidFilter('"search" must be a string');
+  return parseSearch(search);
 }
 
 function hexList(json: JsonObject, name: string, minLength: number): string[] | undefined {

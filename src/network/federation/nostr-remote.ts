@@ -20,7 +20,7 @@ const HANG_UPS_TO_BELIEVE = 2;
 const ANSWER_TIMEOUT_MS = 30_000;
 const [EVENT_START, EVENT_END] = [encodeUtf8('["EVENT",'), encodeUtf8(']')];
 
-export function nostrFilterOf({ ids, authors, kinds, tags, since, until }: Filter): JsonObject {
+export function nostrFilterOf({ ids, authors, kinds, tags, since, until, search }: Filter): JsonObject {
   return {
     ids: ids && [...ids],
     authors: authors && [...authors],
@@ -28,6 +28,7 @@ export function nostrFilterOf({ ids, authors, kinds, tags, since, until }: Filte
     ...Object.fromEntries([...(tags ?? [])].map(([key, values]) => [`#${key}`, [...values]])),
     since: since === undefined ? undefined : nsToSeconds(since + NS_PER_SECOND - 1n),
     until: until === undefined ? undefined : nsToSeconds(until),
+    search: search?.text,
   };
 }
 

@@ -64,6 +64,7 @@ export const TABLES = {
     { name: 'since', vector: false, type: 8 },
     { name: 'until', vector: false, type: 8 },
     { name: 'limit', vector: false, type: 4 },
+    { name: 'search', vector: false, type: 'string' },
   ],
   Message: [
     { name: 'type', vector: false, type: 1 },

@@ -111,8 +111,18 @@ limit():number|null {
   return offset ? this.bb!.readUint32(this.bb_pos + offset) : null;
 }
 
+/**
+ * Only for a relay whose WELCOME has the limit `max_search_length`: an earlier one would not see this field.
+ */
+search():string|null
+search(optionalEncoding:flatbuffers.Encoding):string|Uint8Array|null
+search(optionalEncoding?:any):string|Uint8Array|null {
+  const offset = this.bb!.__offset(this.bb_pos, 20);
+  return offset ? this.bb!.__string(this.bb_pos + offset, optionalEncoding) : null;
+}
+
 static startFilter(builder:flatbuffers.Builder) {
-  builder.startObject(8);
+  builder.startObject(9);
 }
 
 static addProtocols(builder:flatbuffers.Builder, protocolsOffset:flatbuffers.Offset) {
@@ -207,12 +217,16 @@ static addLimit(builder:flatbuffers.Builder, limit:number) {
   builder.addFieldInt32(7, limit, null);
 }
 
+static addSearch(builder:flatbuffers.Builder, searchOffset:flatbuffers.Offset) {
+  builder.addFieldOffset(8, searchOffset, 0);
+}
+
 static endFilter(builder:flatbuffers.Builder):flatbuffers.Offset {
   const offset = builder.endObject();
   return offset;
 }
 
-static createFilter(builder:flatbuffers.Builder, protocolsOffset:flatbuffers.Offset, idsOffset:flatbuffers.Offset, authorsOffset:flatbuffers.Offset, kindsOffset:flatbuffers.Offset, tagsOffset:flatbuffers.Offset, since:bigint|null, until:bigint|null, limit:number|null):flatbuffers.Offset {
+static createFilter(builder:flatbuffers.Builder, protocolsOffset:flatbuffers.Offset, idsOffset:flatbuffers.Offset, authorsOffset:flatbuffers.Offset, kindsOffset:flatbuffers.Offset, tagsOffset:flatbuffers.Offset, since:bigint|null, until:bigint|null, limit:number|null, searchOffset:flatbuffers.Offset):flatbuffers.Offset {
   Filter.startFilter(builder);
   Filter.addProtocols(builder, protocolsOffset);
   Filter.addIds(builder, idsOffset);
@@ -225,6 +239,7 @@ static createFilter(builder:flatbuffers.Builder, protocolsOffset:flatbuffers.Off
     Filter.addUntil(builder, until);
   if (limit !== null)
     Filter.addLimit(builder, limit);
+  Filter.addSearch(builder, searchOffset);
   return Filter.endFilter(builder);
 }
 }

@@ -1,0 +1,78 @@
+// What counts as a word. Stores index these, so a change here needs a new `WORDS_VERSION`.
+
+export const WORDS_VERSION = 1;
+
+/** Scripts that put no spaces between words, and Korean, which joins particles to them. */
+const UNSPACED =
+  '\\u0e00-\\u0eff\\u1000-\\u109f\\u1780-\\u17ff\\u3005-\\u3007\\u3040-\\u30ff\\u31f0-\\u31ff\\u3400-\\u4dbf' +
+  '\\u4e00-\\u9fff\\uac00-\\ud7a3\\uf900-\\ufaff\\u{20000}-\\u{3ffff}';
+const HAS_UNSPACED = new RegExp(`[${UNSPACED}]`, 'u');
+const LETTER = '[\\p{L}\\p{N}\\p{M}]';
+const EMOJI = '\\p{RI}{2}|\\p{Extended_Pictographic}';
+const WORD = new RegExp(`(?:(?![${UNSPACED}])${LETTER})+|(?:(?=[${UNSPACED}])${LETTER})+|${EMOJI}`, 'gu');
+const NOT_ASCII = /[^\0-\x7f]/;
+const ASCII_WORD = /[a-z0-9]+/g;
+
+/** They would decompose into letters and join the word before them; and a space of no width. */
+const SEPARATORS = /[™℠\u200b]/g;
+/** Accents, the vowel points of Hebrew and Arabic, and what is not seen at all; but not the voicing marks of kana. */
+const IGNORED = /(?=\p{M})[\p{Script=Inherited}\p{Script=Hebrew}\p{Script=Arabic}](?<!\u3099|\u309a)|[\u0640\p{DI}]/gu;
+/** Letters in their own right, which only look as if they had an accent. */
+const OWN_LETTERS = /[иу]\u0306|і\u0308/g;
+/** What neither lower case nor decomposition makes plain. */
+const PLAIN: Readonly<Record<string, string>> = {
+  ß: 'ss',
+  æ: 'ae',
+  œ: 'oe',
+  ø: 'o',
+  ł: 'l',
+  đ: 'd',
+  ħ: 'h',
+  ı: 'i',
+  ς: 'σ',
+};
+const NOT_PLAIN = new RegExp(`[${Object.keys(PLAIN).join('')}]`, 'g');
+/** Normalizing sorts each run of marks, in time that grows with the square of its length. No script needs more. */
+const EXCESS_MARKS = /([\p{M}\uff9e\uff9f]{8})[\p{M}\uff9e\uff9f]+/gu;
+/** A Korean syllable decomposes into three letters, but one Arabic ligature into eighteen. */
+const MAX_GROWTH = 3;
+
+function fold(text: string): string {
+  return text
+    .replace(SEPARATORS, ' ')
+    .replace(EXCESS_MARKS, '$1')
+    .normalize('NFKD')
+    .slice(0, MAX_GROWTH * text.length + 64)
+    .toLowerCase()
+    .replace(OWN_LETTERS, (letter) => letter.normalize('NFC'))
+    .replace(IGNORED, '')
+    .replace(NOT_PLAIN, (letter) => PLAIN[letter] as string)
+    .replace(EXCESS_MARKS, '$1')
+    .normalize('NFC');
+}
+
+/** The words in order, without case or accents. A run of an unspaced script is one word, and so is an emoji. */
+export function wordsOf(text: string): string[] {
+  return (NOT_ASCII.test(text) ? fold(text).match(WORD) : text.toLowerCase().match(ASCII_WORD)) ?? [];
+}
+
+/** Such a word is found inside longer ones. */
+export function isUnspaced(word: string): boolean {
+  return word.charCodeAt(0) >= 0xe00 && HAS_UNSPACED.test(word);
+}
+
+/** Calls `visit` with all that a text is filed under: its words, and of unspaced ones each character and each pair. */
+export function forEachToken(words: readonly string[], visit: (token: string) => void): void {
+  for (const word of words) {
+    if (!isUnspaced(word)) {
+      visit(word);
+      continue;
+    }
+    let previous = '';
+    for (const character of word) {
+      visit(character);
+      if (previous) visit(previous + character);
+      previous = character;
+    }
+  }
+}
