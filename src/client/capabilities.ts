@@ -4,6 +4,10 @@ import { blake3, ed25519Signer, encodeUtf8, fromHex, toHex, verifyEd25519 } from
 import { quoted } from '../event/errors.js';
 import { isObject } from '../event/json/json.js';
 import { NS_PER_MS, parseUint64, unixTimeToNs } from '../event/time.js';
+import { hexOf, signer } from './input/keys.js';
+import { optionReader } from './input/options.js';
+import { instant, spanOf, type Time } from './input/times.js';
+import { asGiven, listOf, orNone, text, wrong } from './input/values.js';
 import type { Key } from './key.js';
 
 /** Plain JSON. A time is nanoseconds, in a decimal string since JSON numbers would round it, or else seconds. */
@@ -19,9 +23,9 @@ export interface Grant {
   readonly subject: string;
   /** Parts joined by colons. `storage:write` covers `storage:write:bucket_a`, and a part `*` covers any. */
   readonly capability: string;
-  readonly notBefore?: Date;
-  readonly notAfter?: Date;
-  readonly maxUses?: number;
+  readonly notBefore?: Time | undefined;
+  readonly notAfter?: Time | undefined;
+  readonly maxUses?: number | undefined;
 }
 
 export interface Demand {
@@ -32,7 +36,7 @@ export interface Demand {
   readonly capability: string;
   /** How often each token, by id, has been used; a chain that passes is counted. Keep it for as long as they live. */
   readonly uses?: Pick<Map<string, number>, 'get' | 'set'>;
-  readonly now?: Date;
+  readonly now?: Time | undefined;
 }
 
 export type CapabilityFault =
@@ -62,6 +66,27 @@ const EARLIEST_MS = 1e9;
 const CAPABILITY = /^[!-9;-~]+(:[!-9;-~]+)*$/;
 const MAX_CAPABILITY_LENGTH = 1024;
 
+/** What is no key is left as it is, for the check of the chain to refuse. */
+const keyIfAny = (value: unknown): string => hexOf(value) ?? (value as string);
+
+function counts(value: unknown, name: string): Demand['uses'] {
+  const { get, set } = value as Map<string, number>;
+  if (typeof get !== 'function' || typeof set !== 'function') throw wrong(name, 'a Map', value);
+  return value as Demand['uses'];
+}
+
+// Any unknown name may be a limit or a check that the caller counts on.
+const readGrant = optionReader<Grant>(
+  'a grant',
+  { subject: keyIfAny, capability: asGiven, notBefore: orNone(timeOf), notAfter: orNone(timeOf), maxUses: asGiven },
+  { guarded: 'all', advice: { caveats: 'notBefore, notAfter and maxUses go beside the capability' } },
+);
+const readDemand = optionReader<Demand & { now?: bigint }>(
+  'verifyChain',
+  { roots: listOf(keyIfAny), subject: keyIfAny, capability: text, uses: orNone(counts), now: orNone(instant) },
+  { guarded: 'all' },
+);
+
 export function tokenId({ issuer, subject, capability, caveats }: Omit<Token, 'signature'>): string {
   const names = ['capability', 'caveats', 'issuer', 'subject', ...Object.keys(caveats)].sort();
   return toHex(blake3(encodeUtf8(JSON.stringify({ issuer, subject, capability, caveats }, names))));
@@ -73,10 +98,13 @@ export function issue(key: Key, grant: Grant): Token[] {
 }
 
 /** Returns the chain with one more link, which may only narrow what the key was granted. */
-export function delegate(key: Key, chain: readonly Token[], grant: Grant): Token[] {
-  if (key.protocol === 'nostr') throw new TypeError('tokens are signed with an Aether or ANP2 key');
-  const given = { not_before: timeOf(grant.notBefore), not_after: timeOf(grant.notAfter), max_uses: grant.maxUses };
-  const caveats = JSON.parse(JSON.stringify(given));
+export function delegate(key: Key, chain: readonly Token[], given: Grant): Token[] {
+  if (signer<Key>(key, 'key').protocol === 'nostr') throw new TypeError('tokens are signed with an Aether or ANP2 key');
+  if (!Array.isArray(chain)) throw wrong('the chain', 'the list of tokens that issue or delegate gave', chain);
+  const grant = readGrant(given);
+  const caveats = JSON.parse(
+    JSON.stringify({ not_before: grant.notBefore, not_after: grant.notAfter, max_uses: grant.maxUses }),
+  );
   const body = { issuer: key.pubkey, subject: grant.subject, capability: grant.capability, caveats };
   const signature = toHex(ed25519Signer(fromHex(key.exportSecret())).sign(fromHex(tokenId(body))));
   const longer = [...chain, { ...body, signature }];
@@ -85,7 +113,9 @@ export function delegate(key: Key, chain: readonly Token[], grant: Grant): Token
 }
 
 /** Throws a CapabilityError unless the chain, which may be any JSON, grants what is demanded. */
-export function verifyChain(chain: unknown, { roots, subject, capability, uses, now = new Date() }: Demand): void {
+export function verifyChain(chain: unknown, demand: Demand): void {
+  const { roots, subject, capability, uses, now: time = BigInt(Date.now()) * NS_PER_MS } = readDemand(demand);
+  if (!roots || capability === undefined) throw new TypeError('verifyChain needs roots, subject and capability');
   const links = checkLinks(chain);
   const [first, last] = [links[0]?.token, links.at(-1)?.token] as [Token, Token];
   if (!roots.includes(first.issuer))
@@ -94,7 +124,6 @@ export function verifyChain(chain: unknown, { roots, subject, capability, uses, 
   if (!covers(last.capability, capability)) {
     throw new CapabilityError('not_granted', `${quoted(last.capability)} does not cover ${quoted(capability)}`);
   }
-  const time = BigInt(now.getTime()) * NS_PER_MS;
   for (const { id, notBefore = time, notAfter = time, maxUses } of links) {
     if (time < notBefore) throw new CapabilityError('not_in_force', 'a token is not yet in force');
     if (time > notAfter) throw new CapabilityError('not_in_force', 'a token has expired');
@@ -106,12 +135,12 @@ export function verifyChain(chain: unknown, { roots, subject, capability, uses, 
   for (const id of counted) uses?.set(id, (uses.get(id) ?? 0) + 1);
 }
 
-function timeOf(date: Date | undefined): string | undefined {
-  if (!date) return undefined;
-  if (date.getTime() >= EARLIEST_MS) return String(BigInt(date.getTime()) * NS_PER_MS);
+function timeOf(value: unknown, name: string): string {
+  const ns = spanOf(value, name)?.start ?? 0n;
+  if (ns >= BigInt(EARLIEST_MS) * NS_PER_MS) return String(ns);
   throw new CapabilityError(
     'malformed',
-    `a token's dates must be valid, and from ${new Date(EARLIEST_MS).toJSON()} on`,
+    `${name}: a token's dates must be valid, and from ${new Date(EARLIEST_MS).toJSON()} on`,
   );
 }
 

@@ -1,33 +1,27 @@
 import { SIGN_IN_KIND, SIGN_IN_TAG } from '../event/aether/sign-in.js';
 import { messageOf, RelayError } from '../event/errors.js';
-import type { Filter } from '../event/filter/filter.js';
-import { parseFilters } from '../event/filter/parse.js';
 import type { EventRecord } from '../event/record.js';
-import type { Protocol } from '../event/rules.js';
 import type { PublishStatus } from '../event/status.js';
 import { secondsToNs } from '../event/time.js';
 import type { Transport } from '../transport/channel.js';
 import { type ClientLink, HandshakeError } from '../wire/client-link.js';
 import { encodeMessage, sizeOf } from '../wire/codec.js';
-import type { ClientMessage, ErrorMessage, Format, RelayMessage } from '../wire/messages.js';
-import { routeTo } from './dial.js';
+import type { ClientMessage, ErrorMessage, RelayMessage } from '../wire/messages.js';
+import { SESSION_CARE, SESSION_CHOICES, type SessionChoices } from './connect-options.js';
+import { routeTo, urlText } from './dial.js';
 import { ConnectionError, TimeoutError } from './errors.js';
+import { checkedFilters, type EventFilter, type Filters, readFilters } from './filters.js';
+import { allStored, cutOffAt, START_CURSOR } from './history.js';
+import { type SignedEvent, signedEvent } from './input/events.js';
+import { optionReader, type Readers } from './input/options.js';
+import { asGiven, callback, text } from './input/values.js';
 import type { Key } from './key.js';
-import { type Patience, patiently, whenImpatient } from './patience.js';
+import { type Deadline, MAX_TIMER_MS, PATIENCE, type Patience, patiently, whenImpatient } from './patience.js';
+import { type QueryResult, resultOf, withLimits } from './query-result.js';
 import { directRoute, isRefusal, type Route, type Session } from './route/session.js';
 import { Inbox, type Subscription } from './subscription.js';
 
-export interface ConnectOptions extends Patience {
-  /** The relay's Noise key in hex. With it, no other relay is accepted. */
-  readonly relayKey?: string | undefined;
-  readonly format?: Format;
-  readonly noise?: boolean;
-  /** A key of any protocol that the session proves to hold, for the relay's rules and tenants. It needs Noise. */
-  readonly identity?: Key | undefined;
-  /** With a publish or subscription unanswered and nothing heard for this long, the connection counts as lost. */
-  readonly silenceMs?: number;
-  /** `false` stops QUIC from sending small datagrams twice, as it does on a lossy path and on an urgent stream. */
-  readonly duplicates?: boolean | undefined;
+export interface ConnectOptions extends Patience, SessionChoices {
   /** @internal How to reach the relay. The URL is then only its name. */
   readonly route?: Route | undefined;
 }
@@ -42,20 +36,19 @@ export interface SubscribeOptions extends Patience {
   readonly onLive?: () => void;
 }
 
-export type EventFilter = {
-  readonly protocols?: readonly Protocol[] | undefined;
-  readonly ids?: readonly string[] | undefined;
-  /** Whole keys or hex prefixes. */
-  readonly authors?: readonly string[] | undefined;
-  readonly kinds?: readonly number[] | undefined;
-  readonly tags?: Readonly<Record<string, readonly string[]>> | undefined;
-  /** Nanoseconds, inclusive. */
-  readonly since?: bigint | undefined;
-  readonly until?: bigint | undefined;
-  /** Words that must all be in the content, whatever their case and accents. Quotes keep a phrase together. */
-  readonly search?: string | undefined;
-  readonly limit?: number | undefined;
-};
+export const CONNECT_OPTIONS: Readers<ConnectOptions & Deadline> = { ...SESSION_CHOICES, route: asGiven, ...PATIENCE };
+
+const readConnectOptions = optionReader<ConnectOptions & Deadline>('connect', CONNECT_OPTIONS, SESSION_CARE);
+const readSubscribeOptions = optionReader<SubscribeOptions & Deadline>('connection.subscribe', {
+  after: (value, name) => (value === 0 ? START_CURSOR : text(value, `${name}, the cursor of one connection,`)),
+  skip: callback,
+  onSkip: callback,
+  onLive: callback,
+  ...PATIENCE,
+});
+const readPublishOptions = optionReader<Deadline>('connection.publish', PATIENCE);
+const readQueryOptions = optionReader<Deadline>('connection.query', PATIENCE);
+const readStreamOptions = optionReader<Deadline>('connection.openStream', PATIENCE);
 
 interface Waiter<Result> {
   /** About how large the request is. */
@@ -76,11 +69,6 @@ const BYTES_PER_SILENCE = 256 * 1024;
 const JSON_GROWTH = 8;
 /** A relay that raises its difficulty under load does not say when it lowers it again. */
 const POW_MEMORY_MS = 30_000;
-
-/** Throws a RelayError for a filter that a relay would refuse as malformed. */
-export function checkedFilters(filters: readonly EventFilter[]): Filter[] {
-  return parseFilters(filters, 'query', { defaultLimit: Infinity, maxLimit: Infinity });
-}
 
 /** One session with one relay. */
 export class Connection {
@@ -118,18 +106,24 @@ export class Connection {
     session.listen({ message: (message) => this.#receive(message), closed: (error) => this.#lost(error) });
   }
 
-  static async open(url: string, route: Route, options: ConnectOptions): Promise<Connection> {
+  static async open(
+    url: string,
+    route: Route,
+    { startedAt, ...options }: ConnectOptions & Deadline,
+  ): Promise<Connection> {
     const { relayKey, duplicates, format = 'binary', noise = true, timeoutMs = CONNECT_TIMEOUT_MS } = options;
     const giveUp = new AbortController();
     const { signal } = giveUp;
-    const stopWaiting = whenImpatient({ signal: options.signal, timeoutMs }, (reason) => giveUp.abort(reason));
+    const stopWaiting = whenImpatient({ signal: options.signal, timeoutMs, startedAt }, (reason) =>
+      giveUp.abort(reason),
+    );
     try {
       const connection = new Connection(
         url,
         await route.open({ format, noise, relayKey, duplicates, signal }),
         options,
       );
-      if (options.identity) await connection.#signIn(options.identity, signal);
+      for (const key of [options.identity ?? []].flat()) await connection.#signIn(key, signal);
       return connection;
     } catch (error) {
       options.signal?.throwIfAborted();
@@ -179,11 +173,11 @@ export class Connection {
   }
 
   /** Another session with this relay, which waits for nothing on this one. On QUIC it is a stream, and else a socket. */
-  async openStream(patience: Patience = {}): Promise<Connection> {
+  async openStream(patience?: Patience): Promise<Connection> {
     if (this.#closedBy) throw this.#closedBy;
     const { channel, dial } = this.#session;
     const route = directRoute(async (signal) => channel.sibling?.() ?? dial(signal));
-    const options = { ...this.options, signal: undefined, relayKey: this.relayKey, ...patience };
+    const options = { ...this.options, signal: undefined, relayKey: this.relayKey, ...readStreamOptions(patience) };
     const stream = await Connection.open(this.url, route, options);
     this.#streams.add(stream);
     void stream.closed.then(() => this.#streams.delete(stream));
@@ -192,8 +186,11 @@ export class Connection {
   }
 
   /** Resolves on the relay's ack. Many may be under way at once, and take effect in order. */
-  publish(event: EventRecord, patience?: Patience): Promise<PublishStatus> {
+  publish(signed: SignedEvent, options?: Patience): Promise<PublishStatus> {
+    let patience: Deadline | undefined;
     const answer = new Promise<PublishStatus>((resolve, reject) => {
+      const event = signedEvent(signed);
+      if (options !== undefined) patience = readPublishOptions(options);
       patience?.signal?.throwIfAborted();
       if (this.#closedBy) throw this.#closedBy;
       const bytes = event.size;
@@ -209,16 +206,27 @@ export class Connection {
   }
 
   /** Resolves once the relay has it, so nothing published from then on is missed. The signal also ends it later. */
-  subscribe(filters: EventFilter | readonly EventFilter[], options: SubscribeOptions = {}): Promise<Subscription> {
-    return this.#subscribe([filters].flat(), options, false);
+  async subscribe(filters: Filters, options?: SubscribeOptions): Promise<Subscription> {
+    return this.#subscribe(readFilters(filters), readSubscribeOptions(options), false);
   }
 
   /** The stored matches, newest first. */
-  async query(filters: EventFilter | readonly EventFilter[], patience: Patience = {}): Promise<EventRecord[]> {
+  async query(given: Filters, patience?: Patience): Promise<QueryResult> {
+    const [filters, deadline] = [readFilters(given), { startedAt: performance.now(), ...readQueryOptions(patience) }];
+    const asked = withLimits(filters);
+    const maxLimit = this.limits.max_limit ?? Infinity;
+    if (asked.every(({ limit }) => limit <= maxLimit)) return resultOf(await this.page(asked, deadline), filters);
+    const found = new Map<string, EventRecord>();
+    for (const filter of asked) for await (const event of allStored(this, filter, deadline)) found.set(event.id, event);
+    return resultOf([...found.values()], filters);
+  }
+
+  /** @internal What the relay gives for one request, which its own limits may cut short. */
+  async page(filters: readonly EventFilter[], deadline: Deadline = {}): Promise<EventRecord[]> {
     // A filter that names a time gets stored events, and 0 leaves none out.
-    const withHistory = [filters].flat().map((filter) => ({ ...filter, since: filter.since ?? 0n }));
+    const withHistory = filters.map((filter) => ({ ...filter, since: filter.since ?? 0n }));
     const events: EventRecord[] = [];
-    for await (const event of await this.#subscribe(withHistory, patience, true)) events.push(event);
+    for await (const event of await this.#subscribe(withHistory, deadline, true)) events.push(event);
     return events;
   }
 
@@ -246,6 +254,7 @@ export class Connection {
       filters: checked,
       ...options,
       storedOnly,
+      cutOffAt: storedOnly || after !== undefined ? Infinity : cutOffAt(filters, this.limits),
       onRead: () => this.#regulate(),
       onClose: () => {
         stopWaiting();
@@ -278,14 +287,17 @@ export class Connection {
     if (this.#watchdog) return;
     this.#heard = false;
     const { silenceMs = SILENCE_MS } = this.options;
-    this.#watchdog = setTimeout(() => {
-      this.#watchdog = undefined;
-      this.#silences = this.#heard ? 0 : this.#silences + 1;
-      if (this.#publishes.length + this.#confirmations.size === 0) return;
-      if (this.#mayBeSending() || this.#heard) return this.#expectAnswer();
-      this.#session.onBroken?.();
-      this.#fail(new TimeoutError(`the relay has said nothing for ${this.#silences * silenceMs} ms`));
-    }, silenceMs);
+    this.#watchdog = setTimeout(
+      () => {
+        this.#watchdog = undefined;
+        this.#silences = this.#heard ? 0 : this.#silences + 1;
+        if (this.#publishes.length + this.#confirmations.size === 0) return;
+        if (this.#mayBeSending() || this.#heard) return this.#expectAnswer();
+        this.#session.onBroken?.();
+        this.#fail(new TimeoutError(`the relay has said nothing for ${this.#silences * silenceMs} ms`));
+      },
+      Math.min(silenceMs, MAX_TIMER_MS),
+    );
   }
 
   /** A large request on a slow path takes its time. TCP's queue shows no progress within a write, so size counts too. */
@@ -374,6 +386,7 @@ export class Connection {
  * An `http://` or `https://` URL gives QUIC where that works and else WebSocket; `quic://`, `tcp://`, `ws://` and
  * `wss://` give only what they name. By default the session is in the `binary` format, under Noise XX.
  */
-export async function connect(url: string, options: ConnectOptions = {}): Promise<Connection> {
+export async function connect(address: string | URL, given?: ConnectOptions): Promise<Connection> {
+  const [url, options] = [urlText(address, "connect's first argument"), readConnectOptions(given)];
   return Connection.open(url, options.route ?? routeTo(url), options);
 }

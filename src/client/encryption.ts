@@ -30,8 +30,8 @@ export function encryptMessage(
 ): { content: string; tags: Tag[] } {
   const nonce = crypto.getRandomValues(new Uint8Array(NONCE_BYTES));
   const padded = pad(typeof message === 'string' ? encodeUtf8(message) : message);
-  const box = isHex(recipient, 32) ? sealBox(padded, nonce, fromHex(recipient), seed) : undefined;
-  if (!box) throw new TypeError('the recipient must be an Ed25519 public key, in 64 lowercase hex characters');
+  const box = sealBox(padded, nonce, fromHex(recipient), seed);
+  if (!box) throw new TypeError('the recipient must be an Ed25519 public key');
   return {
     content: toBase64(box),
     tags: [

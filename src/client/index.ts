@@ -1,5 +1,4 @@
 export { type ErrorCode, RelayError } from '../event/errors.js';
-export { eventFromJson } from '../event/json/parse.js';
 export type { EventRecord } from '../event/record.js';
 export type { Protocol, Tag } from '../event/rules.js';
 export type { PublishStatus } from '../event/status.js';
@@ -23,25 +22,24 @@ export {
   type Connection,
   type ConnectOptions,
   connect,
-  type EventFilter,
   type SubscribeOptions,
 } from './connection.js';
-export type { Draft } from './draft.js';
+export type { Draft, LooseDraft } from './draft.js';
 export { ConnectionError, TimeoutError, VerificationError } from './errors.js';
+export type { EventFilter, Filters, LooseFilter } from './filters.js';
 export { allStored } from './history.js';
+export type { Content } from './input/content.js';
+export { eventFromJson, type SignedEvent } from './input/events.js';
+export type { Time } from './input/times.js';
 export { Key } from './key.js';
 export { OFFER_KIND, type Offer, offerDraft, readOffers } from './offers.js';
 export type { Patience } from './patience.js';
 export type { RelayStatus } from './pool/member.js';
 export type { PoolSubscription } from './pool/merged.js';
-export {
-  Pool,
-  type PoolOptions,
-  type PoolSubscribeOptions,
-  type PublishOptions,
-  type RelayAddress,
-} from './pool/pool.js';
+export type { PoolOptions, PoolSubscribeOptions, PublishOptions, RelayAddress } from './pool/options.js';
+export { Pool } from './pool/pool.js';
 export { QuorumError, type Receipt, type RelayResult } from './pool/publication.js';
+export type { QueryResult } from './query-result.js';
 export {
   RemoteError,
   type RequestHandler,
@@ -52,5 +50,5 @@ export {
 } from './requests.js';
 export { Counter, ObservedRemoveSet, Register } from './state/crdts.js';
 export type { SharedOptions } from './state/replica.js';
-export { StateView } from './state/view.js';
+export { type Removal, StateView, type ViewListener } from './state/view.js';
 export type { Subscription } from './subscription.js';

@@ -1,15 +1,23 @@
 import { idWithout } from '../event/anp2/cosign.js';
-import { isHex } from '../event/bytes/bytes.js';
-import { fromHex, toHex } from '../event/bytes/platform.js';
+import { toHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
-import { type EventBody, isProtocol, PROTOCOLS, type Protocol, type Tag } from '../event/rules.js';
+import { type EventBody, PROTOCOLS, type Protocol, type Tag } from '../event/rules.js';
 import { createSigner, type Signer, signEvent } from '../event/sign.js';
+import { secretOfTyped } from '../files/typed-secrets.js';
 import { bodyOf, type DatedDraft } from './anp2.js';
 import { Clock } from './clock.js';
-import type { Draft } from './draft.js';
+import { type LooseDraft, readDraft } from './draft.js';
 import { decryptMessage, encryptMessage } from './encryption.js';
-import type { Patience } from './patience.js';
+import { type Content, readContent } from './input/content.js';
+import { type SignedEvent, signedEvent } from './input/events.js';
+import { ed25519Key } from './input/keys.js';
+import { optionReader } from './input/options.js';
+import { oneOf, wrong } from './input/values.js';
+import { type Deadline, PATIENCE, type Patience } from './patience.js';
 import { withProofOfWork } from './pow.js';
+
+const readProtocol = oneOf(PROTOCOLS);
+const readMineOptions = optionReader<Deadline>('key.mine', PATIENCE);
 
 /** An agent's identity in one protocol: Ed25519 in Aether and ANP2, and secp256k1 in Nostr. */
 export class Key {
@@ -22,7 +30,8 @@ export class Key {
     secret: Uint8Array,
     readonly protocol: Protocol,
   ) {
-    if (!isProtocol(protocol)) throw new TypeError(`protocol must be one of ${PROTOCOLS.join(', ')}`);
+    if (!(secret instanceof Uint8Array) || !protocol)
+      throw new TypeError('a Key comes from Key.generate() or Key.fromSecret(secret)');
     this.#secret = secret;
     this.#signer = createSigner(protocol, secret);
     this.#clock = new Clock(protocol);
@@ -30,42 +39,50 @@ export class Key {
   }
 
   static generate(protocol: Protocol = 'aether'): Key {
-    return new Key(crypto.getRandomValues(new Uint8Array(32)), protocol);
+    return new Key(crypto.getRandomValues(new Uint8Array(32)), readProtocol(protocol, 'protocol'));
   }
 
-  static fromSecret(hex: string, protocol: Protocol = 'aether'): Key {
-    const secret = hex.trim().toLowerCase();
-    if (!isHex(secret, 32)) throw new TypeError('a secret key is 64 hex characters');
-    return new Key(fromHex(secret), protocol);
+  /** From hex, an nsec, what `aether keygen` prints, or 32 bytes. The protocol is the secret's own, or else Aether. */
+  static fromSecret(secret: string | Uint8Array, protocol?: Protocol): Key {
+    if (typeof secret !== 'string' && !(secret instanceof Uint8Array)) throw wrong('a secret key', 'text', secret);
+    const wanted = protocol === undefined ? undefined : readProtocol(protocol, 'protocol');
+    const read = secretOfTyped(secret, wanted);
+    return new Key(read.bytes, read.protocol ?? 'aether');
   }
 
   exportSecret(): string {
     return toHex(this.#secret);
   }
 
-  sign(draft: Draft): EventRecord {
+  sign(draft: LooseDraft): EventRecord {
     return signEvent(this.#signer, this.#complete(draft));
   }
 
   /** Signs with an id that has this many leading zero bits. The work is done on another thread. */
-  async mine(draft: Draft, bits: number, patience: Patience = {}): Promise<EventRecord> {
+  async mine(draft: LooseDraft, bits: number, options?: Patience): Promise<EventRecord> {
+    const patience = readMineOptions(options);
     return signEvent(this.#signer, await withProofOfWork(this.#signer, this.#complete(draft), bits, patience));
   }
 
   /** The tag by which this key cosigns the ANP2 event that `author` will sign from the draft and such tags. */
   cosign(author: string, draft: DatedDraft): Tag {
     if (this.protocol !== 'anp2') throw new TypeError('cosigning needs an ANP2 key');
-    return ['cosign', this.pubkey, toHex(this.#signer.sign(idWithout(['cosign'], author, bodyOf(draft))))];
+    const id = idWithout(['cosign'], ed25519Key(author, 'author'), bodyOf(draft));
+    return ['cosign', this.pubkey, toHex(this.#signer.sign(id))];
   }
 
   /** The content and tags of a message that only this key and the recipient can read. */
-  encrypt(recipient: string, message: string | Uint8Array): { content: string; tags: Tag[] } {
-    return encryptMessage(this.#ed25519Secret(), recipient, message);
+  encrypt(recipient: string, message: Content): { content: string; tags: Tag[] } {
+    return encryptMessage(
+      this.#ed25519Secret(),
+      ed25519Key(recipient, 'the recipient'),
+      readContent(message, 'the message'),
+    );
   }
 
   /** Undefined unless the event is a sound message from or to this key. */
-  decrypt(event: EventRecord): Uint8Array | undefined {
-    return decryptMessage(this.#ed25519Secret(), this.pubkey, event);
+  decrypt(event: SignedEvent): Uint8Array | undefined {
+    return decryptMessage(this.#ed25519Secret(), this.pubkey, signedEvent(event));
   }
 
   #ed25519Secret(): Uint8Array {
@@ -73,7 +90,8 @@ export class Key {
     return this.#secret;
   }
 
-  #complete({ kind, content = '', tags = [], createdAt = this.#clock.next(kind, tags) }: Draft): EventBody {
+  #complete(draft: LooseDraft): EventBody {
+    const { kind, content = '', tags = [], createdAt = this.#clock.next(kind, tags) } = readDraft(draft, this.protocol);
     return { kind, content, tags, createdAt };
   }
 }

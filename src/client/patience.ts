@@ -1,4 +1,6 @@
 import { TimeoutError } from './errors.js';
+import type { Readers } from './input/options.js';
+import { abortSignal, milliseconds, number } from './input/values.js';
 
 export interface Patience {
   /** Once it aborts, the call rejects with its reason. What was already sent may still take effect. */
@@ -11,6 +13,12 @@ export interface Deadline extends Patience {
   /** The reading of `performance.now()` from which `timeoutMs` counts. By default, each step's own start. */
   readonly startedAt?: number | undefined;
 }
+
+/** For every call that waits. */
+export const PATIENCE: Readers<Deadline> = { signal: abortSignal, timeoutMs: milliseconds, startedAt: number };
+
+/** About 25 days. A timer that is set for longer fires at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** A signal gets one listener however many calls share it, since Node warns of a leak past ten. */
 const waitersBySignal = new WeakMap<AbortSignal, Set<() => void>>();
@@ -44,7 +52,7 @@ export function whenImpatient(deadline: Deadline, giveUp: (reason: Error) => voi
   };
   const onTimeout = (): void => fail(new TimeoutError(`no answer within ${timeoutMs} ms`));
   const spentMs = startedAt === undefined ? 0 : Math.floor(performance.now() - startedAt);
-  const timer = timeoutMs === Infinity ? undefined : setTimeout(onTimeout, Math.max(timeoutMs - spentMs, 0));
+  const timer = timeoutMs > MAX_TIMER_MS ? undefined : setTimeout(onTimeout, Math.max(timeoutMs - spentMs, 0));
   const stopListening = signal && whenAborted(signal, () => fail(signal.reason));
   if (signal?.aborted) fail(signal.reason);
   return stop;

@@ -1,5 +1,6 @@
 import { type Filter, matches, matchesAny } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
+import { warnOnce } from '../files/warn-once.js';
 import { VerificationError } from './errors.js';
 
 /** Verified events, for one reader. Leaving a `for await` loop closes it. */
@@ -24,10 +25,15 @@ export interface InboxOptions {
   readonly onSkip?: () => void;
   readonly onLive?: () => void;
   readonly storedOnly: boolean;
+  /** With this many stored events, the relay may have left out more than the filters asked it to. */
+  readonly cutOffAt: number;
   /** Called when the queue has shrunk or the reader has begun to wait. */
   onRead(): void;
   onClose(): void;
 }
+
+export const TWO_READERS = 'two loops are reading one subscription, and one of them will starve; subscribe for each';
+export const READ_AGAIN = 'a subscription ends when its for await loop is left, so another loop over it gets nothing';
 
 export class Inbox implements Subscription {
   cursor: string | undefined;
@@ -36,6 +42,8 @@ export class Inbox implements Subscription {
   #queue: Arrival[] = [];
   #wake: (() => void) | undefined;
   #ended = false;
+  #wasLeft = false;
+  #storedCount = 0;
   #error: Error | undefined;
 
   constructor(readonly options: InboxOptions) {
@@ -67,10 +75,12 @@ export class Inbox implements Subscription {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<EventRecord> {
+    if (this.#wasLeft) warnOnce(READ_AGAIN);
     try {
       while (this.#queue.length > 0 || !this.#ended) {
         const arrival = this.#queue.shift();
         if (!arrival) {
+          if (this.#wake) warnOnce(TWO_READERS);
           await new Promise<void>((resolve) => {
             this.#wake = resolve;
             this.options.onRead();
@@ -79,7 +89,7 @@ export class Inbox implements Subscription {
         }
         const { event, cursor } = arrival;
         const wanted = event !== undefined && !this.options.skip?.(event.id) && this.#verify(event);
-        this.live ||= !event;
+        if (!this.live) this.#countStored(event);
         if (this.live || this.options.after !== undefined) this.cursor = cursor ?? this.cursor;
         this.queuedBytes -= event?.bytes.length ?? 0;
         this.options.onRead();
@@ -91,8 +101,20 @@ export class Inbox implements Subscription {
       }
       if (this.#error) throw this.#error;
     } finally {
+      this.#wasLeft = true;
       this.close();
     }
+  }
+
+  #countStored(event: EventRecord | undefined): void {
+    if (event) this.#storedCount++;
+    else this.live = true;
+    const { cutOffAt } = this.options;
+    if (event || this.#storedCount < cutOffAt) return;
+    warnOnce(
+      `a subscription began with the relay's limit of ${cutOffAt} stored events, and older ones may be missing; ` +
+        'pool.subscribe(filters, { everything: true }) reads them all',
+    );
   }
 
   /**

@@ -1,9 +1,10 @@
 import { aether } from './aether/rules.js';
 import { anp2 } from './anp2/rules.js';
 import { compareAt, readUint, readUint64, writeUint, writeUint64 } from './bytes/bytes.js';
-import { decodeUtf8, toHex } from './bytes/platform.js';
+import { decodeUtf8, isUtf8, toHex } from './bytes/platform.js';
 import { ByteWriter } from './bytes/writer.js';
 import { RelayError } from './errors.js';
+import type { JsonObject } from './json/json.js';
 import { nostr } from './nostr/rules.js';
 import {
   CREATED_AT_AT,
@@ -25,7 +26,7 @@ import {
   type StoragePolicy,
   type Tag,
 } from './rules.js';
-import { MAX_UINT64 } from './time.js';
+import { MAX_UINT64, NS_PER_MS } from './time.js';
 
 const scratch = new ByteWriter();
 const MAX_EXPIRY_MS = 2 ** 48 - 1;
@@ -175,6 +176,29 @@ export class EventRecord {
   get json(): Uint8Array {
     this.#json ??= this.rules.toJson(this);
     return this.#json;
+  }
+
+  /** Its protocol's JSON. Aether's `created_at` is a decimal string here, since a number would round it. */
+  toJSON(): JsonObject & { sig: string } {
+    const json = JSON.parse(this.toString());
+    return this.protocol === 'aether' ? { ...json, created_at: String(this.createdAt) } : json;
+  }
+
+  toString(): string {
+    return decodeUtf8(this.json);
+  }
+
+  /** What `console.log` shows in Node: the properties that a program reads. */
+  [Symbol.for('nodejs.util.inspect.custom')](
+    depth: number,
+    options: object,
+    inspect: (value: unknown, options: object) => string,
+  ): string {
+    if (depth < 0) return '[Event]';
+    const { protocol, id, pubkey, kind, createdAt, tags, content } = this;
+    const time = new Date(Number(createdAt / NS_PER_MS)).toJSON();
+    const body = isUtf8(content) ? { text: this.text } : { content };
+    return `Event (${time}) ${inspect({ protocol, id, pubkey, kind, createdAt, tags, ...body }, options)}`;
   }
 
   hasValidId(): boolean {

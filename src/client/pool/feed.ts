@@ -1,11 +1,14 @@
 import { RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import { NS_PER_MS } from '../../event/time.js';
-import type { Connection, EventFilter } from '../connection.js';
+import { warnOnce } from '../../files/warn-once.js';
+import type { Connection } from '../connection.js';
 import { isPassing } from '../errors.js';
+import type { EventFilter } from '../filters.js';
 import { allLogged, allStored, START_CURSOR } from '../history.js';
 import type { Subscription } from '../subscription.js';
 import { backoffMs } from './backoff.js';
+import { isWellFormed, type Start } from './cursors.js';
 import type { Member } from './member.js';
 
 export interface FeedTarget {
@@ -30,6 +33,10 @@ export class Feed {
   error: Error | undefined;
   /** Whether the reader has ever been past this relay's stored events. */
   wasRead = false;
+  cursor: string | undefined;
+  /** Whether `cursor` was saved under another URL, and the relay has yet to take it. */
+  isGuessing: boolean;
+  #guesses: string[];
   #wasAway = false;
   #subscription: Subscription | undefined;
   #running = false;
@@ -42,9 +49,11 @@ export class Feed {
   constructor(
     readonly member: Member,
     private readonly target: FeedTarget,
-    public cursor: string | undefined,
+    { cursors, isOwn }: Start,
   ) {
-    this.#wantsWholeLog = cursor !== undefined || target.everything;
+    [this.cursor, ...this.#guesses] = cursors;
+    this.isGuessing = !isOwn;
+    this.#wantsWholeLog = this.cursor !== undefined || target.everything;
   }
 
   start(): void {
@@ -69,13 +78,18 @@ export class Feed {
 
   async #run(connection: Connection): Promise<void> {
     this.#running = true;
-    const error = await this.#read(connection).catch((failure: Error) => failure);
+    const error = await this.#read(connection).then(
+      () => undefined,
+      (failure: Error) => failure,
+    );
     this.#running = false;
     if (this.#stopped) return;
     this.#wasAway = true;
-    this.error = error ?? undefined;
-    const retries = !error || isPassing(error) || this.#forgetCursor(error);
-    if (retries) this.#retry = setTimeout(this.#wake, backoffMs(this.member.backoff, this.#failures++));
+    this.error = error;
+    const hasNewCursor = error !== undefined && this.#forgetCursor(error);
+    const retries = !error || isPassing(error) || hasNewCursor;
+    if (retries)
+      this.#retry = setTimeout(this.#wake, hasNewCursor ? 0 : backoffMs(this.member.backoff, this.#failures++));
     this.#become(retries ? 'waiting' : 'refused');
   }
 
@@ -100,6 +114,7 @@ export class Feed {
       },
     );
     this.#subscription = subscription;
+    [this.isGuessing, this.#guesses] = [false, []];
     try {
       if (this.#stopped) return;
       this.#become('subscribed');
@@ -124,15 +139,20 @@ export class Feed {
     const start = BigInt(this.#startedAt - (this.#wasAway ? CLOCK_SLACK_MS : 0)) * NS_PER_MS;
     const missed = filters.map(({ since = start, ...rest }) => ({ ...rest, since: since > start ? since : start }));
     // Mostly there is nothing, which a query finds out without going through the log.
-    const some = await connection.query(missed.map((filter) => ({ ...filter, limit: 1 })));
+    const some = await connection.page(missed.map((filter) => ({ ...filter, limit: 1 })));
     if (some.length > 0) yield* allLogged(connection, missed);
   }
 
-  /** The relay has another store now, so it is read from its start, for all that may be new to this reader. */
+  /** With no guess left, the relay has another store. It is read from its start, for all that may be new to the reader. */
   #forgetCursor(error: Error): boolean {
     const refused = error instanceof RelayError && error.code === 'invalid_message';
     if (!refused || this.cursor === undefined || this.cursor === START_CURSOR) return false;
-    this.cursor = this.#wantsWholeLog ? START_CURSOR : undefined;
+    if (!isWellFormed(this.cursor) && !this.isGuessing) return false;
+    const guess = this.#guesses.shift();
+    this.isGuessing = guess !== undefined;
+    this.cursor = guess ?? (this.#wantsWholeLog ? START_CURSOR : undefined);
+    if (this.cursor === START_CURSOR)
+      warnOnce(`${this.member.url} knows no cursor that it was given, so its log is read from the start`);
     return true;
   }
 

@@ -1,6 +1,10 @@
 import type { EventRecord } from '../../event/record.js';
-import type { EventFilter } from '../connection.js';
+import { warnOnce } from '../../files/warn-once.js';
 import { ConnectionError } from '../errors.js';
+import type { EventFilter } from '../filters.js';
+import { PAGE_EVENTS } from '../history.js';
+import { READ_AGAIN, TWO_READERS } from '../subscription.js';
+import { type Cursors, startOf, strayCursors } from './cursors.js';
 import { Feed, type FeedTarget } from './feed.js';
 import type { Member } from './member.js';
 import { Seen } from './seen.js';
@@ -21,7 +25,7 @@ export interface Reading {
   /** Besides what the filters ask for: every stored match first, or nothing that comes later. */
   readonly scope: 'usual' | 'everything' | 'query';
   readonly quorum: number;
-  after(url: string): string | undefined;
+  readonly after?: Cursors | undefined;
 }
 
 interface Offer {
@@ -30,6 +34,9 @@ interface Offer {
   /** Lets the feed go on. */
   release(): void;
 }
+
+/** A loop that has not begun by then is taken to be waiting for `caughtUp`. */
+const UNREAD_MS = 3000;
 
 function deferred(): { promise: Promise<void>; resolve(): void; reject(error: Error): void } {
   let settle!: { resolve(): void; reject(error: Error): void };
@@ -51,6 +58,8 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
   readonly #offers: Offer[] = [];
   readonly #confirmed = deferred();
   readonly #caughtUp = deferred();
+  readonly #strays: Record<string, string>;
+  #reader: 'none' | 'reading' | 'left' = 'none';
   #wake: (() => void) | undefined;
   #end: { error?: Error } | undefined;
 
@@ -60,8 +69,13 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
     private readonly onClose: () => void,
   ) {
     this.filters = reading.filters;
-    this.everything = reading.scope === 'everything';
-    this.#feeds = members.map((member) => new Feed(member, this, reading.after(member.url)));
+    const isLongQuery = reading.scope === 'query' && reading.filters.some(({ limit = 0 }) => limit > PAGE_EVENTS);
+    this.everything = reading.scope === 'everything' || isLongQuery;
+    this.#strays = strayCursors(
+      reading.after,
+      members.map(({ url }) => url),
+    );
+    this.#feeds = members.map((member) => new Feed(member, this, startOf(reading.after, member.url, this.#strays)));
     for (const feed of this.#feeds) feed.start();
   }
 
@@ -71,6 +85,7 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
   }
 
   get caughtUp(): Promise<void> {
+    if (this.#reader === 'none') setTimeout(() => this.#checkIsRead(), UNREAD_MS).unref?.();
     return this.#caughtUp.promise;
   }
 
@@ -79,7 +94,18 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
   }
 
   get cursors(): Record<string, string> {
-    return Object.fromEntries(this.#feeds.flatMap(({ member, cursor }) => (cursor ? [[member.url, cursor]] : [])));
+    const known = this.#feeds.flatMap(({ member, cursor, isGuessing }) =>
+      cursor && !isGuessing ? [[member.url, cursor]] : [],
+    );
+    // One of these may yet turn out to be for a relay that is down.
+    const undecided = this.#feeds.some(({ isGuessing }) => isGuessing) ? this.#strays : {};
+    return { ...undecided, ...Object.fromEntries(known) };
+  }
+
+  /** A connection's subscription has this, and to save it from a pool's would lose the place. */
+  get cursor(): undefined {
+    warnOnce("a pool's subscription has no cursor; did you mean cursors?");
+    return undefined;
   }
 
   readonly knows = (id: string): boolean => this.#seen.has(id);
@@ -103,6 +129,19 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
     }
     if (live > 0 && live === subscribed && waiting.length === 0) this.#caughtUp.resolve();
     if (count('refused') === this.#feeds.length) this.close(this.#feeds[0]?.error);
+    else if (live > 0) this.#warnOfRefusals();
+  }
+
+  /** While another relay answers, the reader gets no error. */
+  #warnOfRefusals(): void {
+    for (const { state, member, error } of this.#feeds) {
+      if (state === 'refused') warnOnce(`reading on without ${member.url}: ${error?.message}`, `without ${member.url}`);
+    }
+  }
+
+  #checkIsRead(): void {
+    if (this.#reader === 'none' && this.#offers.length > 0)
+      warnOnce('caughtUp resolves only once the stored events have been read, so begin the for await loop first');
   }
 
   close(error?: Error): void {
@@ -117,13 +156,17 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<EventRecord> {
+    if (this.#reader === 'left') warnOnce(READ_AGAIN);
+    this.#reader = 'reading';
     try {
       while (!this.#end) {
         const offer = this.#offers.shift();
         if (!offer) {
+          if (this.#wake) warnOnce(TWO_READERS);
           await new Promise<void>((resolve) => {
             this.#wake = resolve;
           });
+          this.#wake = undefined;
           continue;
         }
         const isNew = !this.#seen.has(offer.event.id);
@@ -138,6 +181,7 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
       }
       if (this.#end.error) throw this.#end.error;
     } finally {
+      this.#reader = 'left';
       this.close();
     }
   }

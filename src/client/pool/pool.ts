@@ -1,50 +1,41 @@
-import { matches } from '../../event/filter/filter.js';
 import { EventRecord, newestFirst } from '../../event/record.js';
-import { type ConnectOptions, checkedFilters, type EventFilter } from '../connection.js';
-import type { Draft } from '../draft.js';
+import { warnOnce } from '../../files/warn-once.js';
+import { HandshakeError } from '../../wire/client-link.js';
+import { type LooseDraft, readDraft } from '../draft.js';
 import { ConnectionError, TimeoutError } from '../errors.js';
-import { START_CURSOR } from '../history.js';
+import { checkedFilters, type EventFilter, type Filters, readFilters } from '../filters.js';
+import { isSigned, type SignedEvent, signedEvent } from '../input/events.js';
+import { isRecord, wrong } from '../input/values.js';
 import type { Key } from '../key.js';
 import { type Deadline, type Patience, patiently, whenImpatient } from '../patience.js';
-import { type BackoffOptions, DEFAULT_BACKOFF } from './backoff.js';
+import { type QueryResult, resultOf, withLimits } from '../query-result.js';
+import { DEFAULT_BACKOFF } from './backoff.js';
 import { Member, type RelayStatus } from './member.js';
 import { MergedSubscription, type PoolSubscription, type Reading } from './merged.js';
+import {
+  type PoolOptions,
+  type PoolSubscribeOptions,
+  type PublishOptions,
+  type RelayAddress,
+  readAddresses,
+  readDeadline,
+  readPoolOptions,
+  readPublishOptions,
+  readQueryOptions,
+  readSubscribeOptions,
+} from './options.js';
 import { Outbox } from './outbox.js';
 import { publishTo, type Receipt, WorkWanted } from './publication.js';
-
-export type RelayAddress = string | ({ readonly url: string } & Omit<ConnectOptions, 'signal'>);
-
-export interface PoolOptions {
-  /** Signs the drafts that are published. */
-  readonly key?: Key | undefined;
-  /** How many relays must accept an event. By default half of them, rounded up. */
-  readonly quorum?: number | undefined;
-  /** For every call that names none. */
-  readonly timeoutMs?: number | undefined;
-  readonly backoff?: Partial<BackoffOptions>;
-  /** The most proof of work that a relay can make this pool do. */
-  readonly maxPow?: number;
-  /** Told whenever a relay is connected, lost, or tried in vain. */
-  readonly onStatus?: (status: RelayStatus) => void;
-}
-
-export interface PublishOptions extends Patience {
-  readonly quorum?: number;
-  /** Sends on a stream of its own, so that the event waits for no other. */
-  readonly urgent?: boolean;
-}
-
-export interface PoolSubscribeOptions extends Patience {
-  /** An earlier subscription's `cursors`, or `'0'`. A relay that has no cursor there is read from its start. */
-  readonly after?: Readonly<Record<string, string>> | string | undefined;
-  /** Begins with every stored match, past any limit of the relay's. */
-  readonly everything?: boolean;
-}
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** About half a minute's work. */
 const DEFAULT_MAX_POW = 24;
-const DEFAULT_LIMIT = 500;
+
+/** For a call whose first argument is a pool. */
+export function checkedPool(pool: Pool): Pool {
+  if (typeof pool?.deadline !== 'function') throw wrong('the first argument', 'a Pool, from new Pool(urls)', pool);
+  return pool;
+}
 
 /** Several relays used as one. It connects in the background, and again after every loss, until it is closed. */
 export class Pool {
@@ -56,15 +47,13 @@ export class Pool {
   /** How to end each publication and subscription that is under way. */
   readonly #underWay = new Set<(reason: Error) => void>();
 
-  constructor(
-    relays: readonly RelayAddress[],
-    private readonly options: PoolOptions = {},
-  ) {
+  readonly #options: PoolOptions;
+
+  constructor(relays: RelayAddress | readonly RelayAddress[], given?: PoolOptions) {
+    const options = readPoolOptions(given);
     const backoff = { ...DEFAULT_BACKOFF, ...options.backoff };
-    const addresses = relays.map((relay) => (typeof relay === 'string' ? { url: relay } : relay));
-    if (new Set(addresses.map(({ url }) => url)).size < Math.max(addresses.length, 1)) {
-      throw new TypeError('a pool needs at least one relay, and each only once');
-    }
+    const addresses = readAddresses(relays, options);
+    this.#options = options;
     this.key = options.key;
     this.#members = addresses.map(({ url, ...rest }) => new Member(url, rest, backoff, this.#closing.signal));
     this.#outboxes = this.#members.map((member) => new Outbox(member));
@@ -72,6 +61,9 @@ export class Pool {
     for (const member of this.#members) {
       member.listeners.add(() => {
         const { status } = member;
+        // The others would carry on, and nobody would know.
+        if (status.error instanceof HandshakeError && addresses.length > 1 && !options.onStatus)
+          warnOnce(`${member.url} is not used: ${status.error.message}`, `${member.url} is not used`);
         if (!this.#closing.signal.aborted) queueMicrotask(() => options.onStatus?.(status));
       });
       void member.keepConnected();
@@ -83,12 +75,15 @@ export class Pool {
   }
 
   /** Resolves once a quorum has accepted. A draft is signed by the pool's key, with any proof of work that is asked for. */
-  async publish(item: EventRecord | Draft, options: PublishOptions = {}): Promise<Receipt> {
-    const deadline = this.deadline(options);
-    if (item instanceof EventRecord) return this.#send(item, options, deadline);
+  async publish(eventOrDraft: SignedEvent | LooseDraft, given?: PublishOptions): Promise<Receipt> {
+    const options = readPublishOptions(given);
+    const deadline = this.#deadline(options);
+    const signed = this.#signedIn(eventOrDraft);
+    if (signed) return this.#send(signed, options, deadline);
     const { key } = this;
     if (!key) throw new TypeError('only a pool with a key can publish a draft');
-    const affordable = (bits: number): boolean => bits <= (this.options.maxPow ?? DEFAULT_MAX_POW);
+    const item = readDraft(eventOrDraft, key.protocol);
+    const affordable = (bits: number): boolean => bits <= (this.#options.maxPow ?? DEFAULT_MAX_POW);
     const advertised = this.#members.map(({ connection }) => connection?.powFor(item.kind) ?? 0);
     for (let bits = Math.max(0, ...advertised.filter(affordable)), draft = item; ; ) {
       const event = bits === 0 ? key.sign(draft) : await key.mine(draft, bits, this.#untilClosed(deadline));
@@ -102,27 +97,25 @@ export class Pool {
   }
 
   /** Resolves once a quorum of relays has the subscription, or all that can be reached. The signal also ends it later. */
-  async subscribe(
-    filters: EventFilter | readonly EventFilter[],
-    options: PoolSubscribeOptions = {},
-  ): Promise<PoolSubscription> {
+  async subscribe(filters: Filters, given?: PoolSubscribeOptions): Promise<PoolSubscription> {
+    const options = readSubscribeOptions(given);
     const { after, everything } = options;
     const reading: Reading = {
-      filters: [filters].flat(),
+      filters: this.#readFilters(filters),
       scope: everything ? 'everything' : 'usual',
       quorum: this.quorum,
-      after: (url) => (typeof after === 'object' ? (after[url] ?? START_CURSOR) : after),
+      after,
     };
-    return this.#subscribe(reading, this.deadline(options));
+    return this.#subscribe(reading, this.#deadline(options));
   }
 
   /** The stored matches of every relay that can be reached, newest first, and of each address only its newest. */
-  async query(filters: EventFilter | readonly EventFilter[], options: Patience = {}): Promise<EventRecord[]> {
-    const list = [filters].flat().map((filter) => ({ ...filter, limit: filter.limit ?? DEFAULT_LIMIT }));
+  async query(given: Filters, options?: Patience): Promise<QueryResult> {
+    const filters = this.#readFilters(given);
     const found = new Map<string, EventRecord>();
-    const deadline = this.deadline(options);
+    const deadline = this.#deadline(readQueryOptions(options));
     const subscription = await this.#subscribe(
-      { filters: list, scope: 'query', quorum: this.quorum, after: () => undefined },
+      { filters: withLimits(filters), scope: 'query', quorum: this.quorum },
       deadline,
     );
     const reading = (async (): Promise<void> => {
@@ -135,21 +128,12 @@ export class Pool {
     // Its failure is that of `caughtUp` too.
     reading.catch(() => {});
     await this.#explained(patiently(subscription.caughtUp, deadline)).finally(() => subscription.close());
-    const events = [...found.values()].sort(newestFirst);
-    const wanted = checkedFilters(list).flatMap((filter) =>
-      events.filter((event) => matches(filter, event)).slice(0, filter.limit),
-    );
-    return [...new Set(wanted)].sort(newestFirst);
+    return resultOf([...found.values()], filters);
   }
 
   /** Starts the clock, with the pool's timeout by default. Calls that are given the result share that one timeout. */
-  deadline(patience: Deadline = {}): Deadline {
-    const {
-      signal,
-      timeoutMs = this.options.timeoutMs ?? DEFAULT_TIMEOUT_MS,
-      startedAt = performance.now(),
-    } = patience;
-    return { signal, timeoutMs, startedAt };
+  deadline(patience?: Deadline): Deadline {
+    return this.#deadline(readDeadline(patience));
   }
 
   /** Ends the subscriptions, and fails the publishes that are not yet answered. */
@@ -157,6 +141,30 @@ export class Pool {
     const reason = new ConnectionError('the pool was closed');
     for (const end of [...this.#underWay]) end(reason);
     this.#closing.abort(reason);
+  }
+
+  #deadline(patience: Deadline): Deadline {
+    const {
+      signal,
+      timeoutMs = this.#options.timeoutMs ?? DEFAULT_TIMEOUT_MS,
+      startedAt = performance.now(),
+    } = patience;
+    return { signal, timeoutMs, startedAt };
+  }
+
+  /** Undefined for a draft, which the JSON of an event of the pool's own is once its fields have been changed. */
+  #signedIn(item: unknown): EventRecord | undefined {
+    if (item instanceof EventRecord) return item;
+    if (!isSigned(item)) return undefined;
+    const event = signedEvent(item);
+    return event.pubkey === this.key?.pubkey && isRecord(item) && !event.hasValidId() ? undefined : event;
+  }
+
+  #readFilters(given: Filters): EventFilter[] {
+    const [filters, own = 'aether'] = [readFilters(given), this.key?.protocol];
+    if (own !== 'aether' && filters.some(({ protocols }) => !protocols))
+      warnOnce(`this pool signs in ${own}, but a filter finds only Aether events unless it has protocols: ['${own}']`);
+    return filters;
   }
 
   #send(

@@ -1,22 +1,26 @@
 import { isCount } from '../../event/filter/parse.js';
 import { isObject } from '../../event/json/json.js';
+import { warnOnce } from '../../files/warn-once.js';
+import { exactJson } from '../input/content.js';
+import { describe, number, text } from '../input/values.js';
+import type { Patience } from '../patience.js';
 import type { Pool } from '../pool/pool.js';
 import { openMedium, Replica, type SharedOptions } from './replica.js';
 
 /** A whole number that any replica may raise or lower. */
 export class Counter extends Replica<{ total: number }> {
-  static async open(pool: Pool, name: string, options: SharedOptions = {}): Promise<Counter> {
-    return new Counter(await openMedium(pool, `counter/${name}`, options));
+  static async open(pool: Pool, name: string, options?: SharedOptions): Promise<Counter> {
+    return new Counter(await openMedium(pool, 'counter', name, options));
   }
 
   get value(): number {
     return [...this.parts.values()].reduce((sum, { total }) => sum + total, 0);
   }
 
-  async add(amount = 1): Promise<void> {
-    const total = (this.parts.get(this.ownId)?.total ?? 0) + amount;
+  async add(amount = 1, patience?: Patience): Promise<void> {
+    const total = (this.parts.get(this.ownId)?.total ?? 0) + number(amount, "a counter's amount");
     if (!Number.isSafeInteger(total)) throw new RangeError('a counter takes whole numbers, up to 2^53 in all');
-    await this.write({ total });
+    await this.write({ total }, patience);
   }
 
   protected parse(json: unknown): { total: number } | undefined {
@@ -39,18 +43,20 @@ function latestFirst(a: Write<unknown>, b: Write<unknown>): number {
 
 /** Any JSON value. The last write wins, and between equal times the lower key. */
 export class Register<Value = unknown> extends Replica<Write<Value>> {
-  static async open<Value>(pool: Pool, name: string, options: SharedOptions = {}): Promise<Register<Value>> {
-    return new Register(await openMedium(pool, `register/${name}`, options));
+  static async open<Value>(pool: Pool, name: string, options?: SharedOptions): Promise<Register<Value>> {
+    return new Register(await openMedium(pool, 'register', name, options));
   }
 
   get value(): Value | undefined {
     return this.#latest?.value;
   }
 
-  async set(value: Value): Promise<void> {
+  async set(value: Value, patience?: Patience): Promise<void> {
+    if (value !== undefined) exactJson(value, "a register's value");
+    if (value instanceof Date) warnOnce("a register's value is JSON, so a Date comes back as its ISO text");
     const [now, next] = [BigInt(Date.now()), BigInt(this.#latest?.time ?? 0) + 1n];
     const time = now > next ? now : next;
-    await this.write({ time: time > Number.MAX_SAFE_INTEGER ? String(time) : Number(time), value });
+    await this.write({ time: time > Number.MAX_SAFE_INTEGER ? String(time) : Number(time), value }, patience);
   }
 
   protected parse(json: unknown): Write<Value> | undefined {
@@ -75,10 +81,16 @@ interface SetPart {
 
 const EMPTY: SetPart = { added: [], removed: [] };
 
+/** For looking it up. */
+function isItem(item: unknown): boolean {
+  if (typeof item !== 'string') warnOnce(`a set's items are text, so it never has ${describe(item)}`);
+  return typeof item === 'string';
+}
+
 /** A set of strings. A removal undoes the additions that it has seen, so one made at the same time survives. */
 export class ObservedRemoveSet extends Replica<SetPart> {
-  static async open(pool: Pool, name: string, options: SharedOptions = {}): Promise<ObservedRemoveSet> {
-    return new ObservedRemoveSet(await openMedium(pool, `set/${name}`, options));
+  static async open(pool: Pool, name: string, options?: SharedOptions): Promise<ObservedRemoveSet> {
+    return new ObservedRemoveSet(await openMedium(pool, 'set', name, options));
   }
 
   /** Sorted. */
@@ -87,25 +99,27 @@ export class ObservedRemoveSet extends Replica<SetPart> {
   }
 
   has(item: string): boolean {
-    return this.#standing().some(([other]) => other === item);
+    return isItem(item) && this.#standing().some(([other]) => other === item);
   }
 
-  async add(item: string): Promise<void> {
+  async add(item: string, patience?: Patience): Promise<void> {
+    text(item, "a set's item");
     const { added, removed } = this.parts.get(this.ownId) ?? EMPTY;
     const own = added.find(([other]) => other === item)?.[1] ?? 0;
     // A removal may claim additions that were never made, and would undo this one too.
     const count = Math.max(own, this.#removals().get(JSON.stringify([item, this.ownId])) ?? 0) + 1;
     if (!Number.isSafeInteger(count)) throw new RangeError('a replica has removed all 2^53 additions of this item');
-    await this.write({ added: [...added.filter(([other]) => other !== item), [item, count]], removed });
+    await this.write({ added: [...added.filter(([other]) => other !== item), [item, count]], removed }, patience);
   }
 
-  async delete(item: string): Promise<void> {
+  async delete(item: string, patience?: Patience): Promise<void> {
+    if (!isItem(item)) return;
     const { added, removed } = this.parts.get(this.ownId) ?? EMPTY;
     const seen = this.#standing().filter(([other]) => other === item);
     const outdated = ([other, replica]: SetPart['removed'][number]): boolean =>
       other === item && seen.some((addition) => addition[1] === replica);
     if (seen.length > 0)
-      await this.write({ added, removed: [...removed.filter((entry) => !outdated(entry)), ...seen] });
+      await this.write({ added, removed: [...removed.filter((entry) => !outdated(entry)), ...seen] }, patience);
   }
 
   protected parse(json: unknown): SetPart | undefined {

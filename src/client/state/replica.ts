@@ -7,8 +7,11 @@ import { NS_PER_MS } from '../../event/time.js';
 import { TICK_NS } from '../clock.js';
 import type { Draft } from '../draft.js';
 import { ConnectionError, isPassing } from '../errors.js';
-import type { Patience } from '../patience.js';
-import type { Pool } from '../pool/pool.js';
+import { hexOf } from '../input/keys.js';
+import { optionReader } from '../input/options.js';
+import { callback, label, listOf, orNone, text } from '../input/values.js';
+import { type Deadline, PATIENCE, type Patience } from '../patience.js';
+import { checkedPool, type Pool } from '../pool/pool.js';
 import { QuorumError } from '../pool/publication.js';
 import { StateView } from './view.js';
 
@@ -30,13 +33,20 @@ export interface Medium {
   readonly topic: string;
   /** Throws if a write would not count, or might undo an earlier one. */
   checkWritable(): void;
-  publish(draft: Draft): Promise<EventRecord>;
+  publish(draft: Draft, patience: Deadline): Promise<EventRecord>;
 }
 
 interface Written<Part> {
   readonly part: Part;
   readonly createdAt: bigint;
 }
+
+const readOptions = optionReader<SharedOptions & Deadline>(
+  'shared state',
+  { authors: orNone(listOf((key, name) => hexOf(key) ?? text(key, name))), replica: label, ...PATIENCE },
+  { guarded: ['authors', 'replica'], advice: { initial: 'it begins empty, or at 0' } },
+);
+const readChangeOptions = optionReader<Deadline>('a change of shared state', PATIENCE);
 
 function checkWritable({ key, relays, quorum }: Pool, { relaysRead }: StateView, { authors }: SharedOptions): void {
   if (key?.protocol !== 'aether') throw new TypeError('only a pool with an Aether key can change shared state');
@@ -59,16 +69,18 @@ function isWorthCarrying(failure: unknown): boolean {
   return failure.results.every(({ error }) => !error || isPassing(error));
 }
 
-export async function openMedium(pool: Pool, topic: string, options: SharedOptions): Promise<Medium> {
-  const { authors, replica = '' } = options;
-  const view = await StateView.watch(pool, { kinds: [CRDT_KIND], authors, tags: { crdt: [topic] } }, options);
+export async function openMedium(pool: Pool, type: string, name: string, given?: SharedOptions): Promise<Medium> {
+  const [topic, options] = [`${type}/${label(name, `a ${type}'s name`)}`, readOptions(given)];
+  const { authors, replica = '', ...patience } = options;
+  const filter = { protocols: ['aether'], kinds: [CRDT_KIND], authors, tags: { crdt: [topic] } } as const;
+  const view = await StateView.open(checkedPool(pool), [filter], patience);
   return {
     view,
     pubkey: pool.key?.pubkey,
     replica,
     topic,
     checkWritable: () => checkWritable(pool, view, options),
-    publish: async (draft) => (await pool.publish(draft)).event,
+    publish: async (draft, patience) => (await pool.publish(draft, patience)).event,
   };
 }
 
@@ -80,6 +92,7 @@ export abstract class Replica<Part> {
   readonly #parsed = new WeakMap<EventRecord, Part | undefined>();
 
   constructor(private readonly medium: Medium) {
+    if (!medium?.view) throw new TypeError('shared state comes from `await Counter.open(pool, name)` and the like');
     this.#parameter = `${medium.topic}/${medium.replica}`;
   }
 
@@ -88,6 +101,7 @@ export abstract class Replica<Part> {
 
   /** `listener` is called after each part that arrives. Returns how to stop listening. */
   onChange(listener: () => void): () => void {
+    callback(listener, 'the listener');
     return this.medium.view.onChange(() => listener());
   }
 
@@ -113,7 +127,9 @@ export abstract class Replica<Part> {
   }
 
   /** Takes effect here at once. If it is refused it is undone, and if it fails otherwise the next write carries it. */
-  protected async write(part: Part): Promise<void> {
+  protected async write(part: Part, options: Patience | undefined): Promise<void> {
+    // `forEach` passes an index there.
+    const patience = typeof options === 'number' ? {} : readChangeOptions(options);
     this.medium.checkWritable();
     const times = [BigInt(Date.now()) * NS_PER_MS, this.#storedTime + TICK_NS, this.#lastTime + TICK_NS];
     const createdAt = times.reduce((latest, time) => (time > latest ? time : latest));
@@ -127,7 +143,7 @@ export abstract class Replica<Part> {
     ];
     let stands = true;
     try {
-      this.medium.view.apply(await this.medium.publish({ kind: CRDT_KIND, tags, content, createdAt }));
+      this.medium.view.apply(await this.medium.publish({ kind: CRDT_KIND, tags, content, createdAt }, patience));
     } catch (error) {
       stands = isWorthCarrying(error);
       throw error;
@@ -137,6 +153,7 @@ export abstract class Replica<Part> {
   }
 
   get #storedTime(): bigint {
-    return this.medium.view.get(this.medium.pubkey ?? '', CRDT_KIND, this.#parameter)?.createdAt ?? 0n;
+    const { view, pubkey } = this.medium;
+    return (pubkey === undefined ? undefined : view.get(pubkey, CRDT_KIND, this.#parameter))?.createdAt ?? 0n;
   }
 }
