@@ -1,12 +1,24 @@
 // The flags of the commands that talk to a relay.
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { type Connection, type ConnectOptions, connect, type Key, Pool, type RelayStatus } from '../client/index.js';
+import {
+  type Connection,
+  type ConnectOptions,
+  connect,
+  type EventFilter,
+  type Key,
+  Pool,
+  type RelayStatus,
+} from '../client/index.js';
 import { PROTOCOLS } from '../event/rules.js';
+import { identitiesIn } from './key-file.js';
 import { LOCAL_HTTP, LOCAL_QUIC, LocalRoute } from './local-relay.js';
 
 export interface RelayFlags {
   readonly url?: string;
   readonly relayKey?: string;
+  /** Files of keys. */
+  readonly key?: string;
+  readonly identity?: string;
 }
 
 export function addRelayFlags(command: Command): Command {
@@ -19,6 +31,15 @@ export function addRelayFlags(command: Command): Command {
   return command.addOption(url.env('AETHER_URL')).addOption(key.env('AETHER_RELAY_KEY'));
 }
 
+export function addSignInFlags(command: Command, keyUse = 'sign in with the key in this file, from keygen'): Command {
+  return command.option('--key <file>', keyUse).option('--identity <file>', 'sign in with this key in place of --key');
+}
+
+export function identitiesOf({ key, identity = key }: RelayFlags, filters: readonly EventFilter[] = []): Key[] {
+  const readsNostr = filters.some(({ protocols }) => protocols?.includes('nostr'));
+  return identity === undefined ? [] : identitiesIn(identity, readsNostr);
+}
+
 export function addExamples(command: Command, ...examples: string[]): Command {
   return command.addHelpText('after', `\nExamples:\n${examples.map((example) => `  ${example}`).join('\n')}`);
 }
@@ -28,9 +49,9 @@ export function relayOf({ url, relayKey }: RelayFlags): { url: string } & Pick<C
   return url === undefined ? { url: 'the local relay', relayKey, route: new LocalRoute() } : { url, relayKey };
 }
 
-export function connectTo(flags: RelayFlags, identity?: Key): Promise<Connection> {
+export function connectTo(flags: RelayFlags, identity = identitiesOf(flags)): Promise<Connection> {
   const { url, ...options } = relayOf(flags);
-  return connect(url, { ...options, identity });
+  return connect(url, { ...options, identity: identity.length > 0 ? identity : undefined });
 }
 
 export function wholeNumber(text: string): number {
@@ -41,7 +62,8 @@ export function wholeNumber(text: string): number {
 export function keyAndValue(text: string): [string, string] {
   const at = text.indexOf('=');
   if (at < 1) throw new InvalidArgumentError('It must be key=value.');
-  return [text.slice(0, at), text.slice(at + 1)];
+  // A filter's JSON writes the key with a #.
+  return [text.slice(0, at).replace(/^#(?=.)/, ''), text.slice(at + 1)];
 }
 
 /** For a flag that may be given many times. */
@@ -50,11 +72,11 @@ export function repeated<Item>(parse: (text: string) => Item): (text: string, ea
 }
 
 export function protocolOption(description: string): Option {
-  return new Option('--protocol <name>', description).choices(PROTOCOLS).default('aether');
+  return new Option('--protocol <name>', description).choices(PROTOCOLS);
 }
 
 /** A pool of the one relay. Once that has been reached it is kept to, but a wrong address fails at once. */
-export function poolFor(flags: RelayFlags, key?: Key): Promise<Pool> {
+export function poolFor(flags: RelayFlags, key?: Key, identity = identitiesOf(flags)): Promise<Pool> {
   return new Promise((resolve, reject) => {
     let wasConnected: boolean | undefined;
     const onStatus = ({ connected, error }: RelayStatus): void => {
@@ -68,6 +90,6 @@ export function poolFor(flags: RelayFlags, key?: Key): Promise<Pool> {
       wasConnected = connected;
       resolve(pool);
     };
-    const pool = new Pool([relayOf(flags)], { key, onStatus });
+    const pool = new Pool([relayOf(flags)], { key, identity: identity.length > 0 ? identity : undefined, onStatus });
   });
 }

@@ -3,7 +3,8 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { EventFilter } from '../client/index.js';
 import { isObject, parseJson } from '../event/json/json.js';
 import type { Protocol } from '../event/rules.js';
-import { readTypedFilter } from '../files/typed-filters.js';
+import { BACKWARD_TIMES, impliedProtocols, readTypedFilter } from '../files/typed-filters.js';
+import { warnOnce } from '../files/warn-once.js';
 import { keyAndValue, repeated, wholeNumber } from './client-options.js';
 
 export interface FilterFlags {
@@ -35,11 +36,19 @@ export function addFilterFlags(command: Command, defaultProtocols: string): Comm
   return command
     .optionsGroup('Filters (the first five may be repeated):')
     .option('--id <hex>', 'with this id', commaList(String))
-    .option('--author <hex>', 'by this key, or a key with this prefix', commaList(String))
+    .option('--author <key>', 'by this key (hex, npub or did:key), or a key with this hex prefix', commaList(String))
     .option('--kind <n>', 'of this kind', commaList(wholeNumber))
     .option('--tag <key=value>', 'with this tag', repeated(keyAndValue))
-    .option('--protocol <name>', `signed in aether, nostr or anp2 (default: ${defaultProtocols})`, commaList(String))
-    .option('--since <time>', 'from this time: 2026-01-31, 2026-01-31T12:00Z, or Unix seconds or nanoseconds', once)
+    .option(
+      '--protocol <name>',
+      `signed in aether, nostr or anp2 (default: ${defaultProtocols})`,
+      commaList((name) => name.toLowerCase()),
+    )
+    .option(
+      '--since <time>',
+      'from this time: 1h or 7d ago, 2026-01-31, 2026-01-31T12:00Z, or Unix seconds or nanoseconds',
+      once,
+    )
     .option('--until <time>', 'up to and including this time', once)
     .addOption(search)
     .option('--filter <json>', 'a filter of the native protocol, or a list of them; the flags above add to each', once)
@@ -52,10 +61,14 @@ export function filtersOf(flags: FilterFlags): EventFilter[] {
   const { id: ids, author: authors, kind: kinds, protocol: protocols, since, until, words: search } = flags;
   const fields = [...Object.entries({ ids, authors, kinds, protocols, since, until, search }), ...tags];
   const given = fields.filter(([, value]) => value !== undefined);
+  const now = Date.now();
   return [parseJson(flags.filter ?? '{}')].flat().map((json) => {
     if (!isObject(json)) throw new Error('--filter must be a JSON object, or a list of them');
     const twice = given.find(([name]) => name in json);
     if (twice) throw new Error(`${twice[0]} is given both as a flag and in --filter`);
-    return readTypedFilter({ ...json, ...Object.fromEntries(given) });
+    const typed = { ...json, ...Object.fromEntries(given) };
+    const filter: EventFilter = readTypedFilter({ ...impliedProtocols(typed), ...typed }, now);
+    if ((filter.since ?? 0n) > (filter.until ?? Infinity)) warnOnce(BACKWARD_TIMES);
+    return filter;
   });
 }

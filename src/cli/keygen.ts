@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { fchmodSync, fstatSync, writeFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { Key, type Protocol } from '../client/index.js';
 import { messageOf } from '../event/errors.js';
@@ -8,11 +8,11 @@ export function keygenCommand(): Command {
   return addExamples(new Command('keygen'), 'aether keygen agent.key', 'aether keygen --protocol nostr | jq -r .secret')
     .description("make an agent's key, and print its public half")
     .argument('[file]', 'where to save the secret; without it, the secret is printed too')
-    .addOption(protocolOption('which public key to print; Aether and ANP2 share theirs'))
+    .addOption(protocolOption('which public key to print; Aether, the default, and ANP2 share theirs'))
     .action(keygen);
 }
 
-function keygen(file: string | undefined, { protocol }: { protocol: Protocol }): void {
+function keygen(file: string | undefined, { protocol = 'aether' }: { protocol?: Protocol }): void {
   const key = Key.generate(protocol);
   try {
     if (file !== undefined) writeFileSync(file, `${key.exportSecret()}\n`, { mode: 0o600, flag: 'wx', flush: true });
@@ -20,5 +20,24 @@ function keygen(file: string | undefined, { protocol }: { protocol: Protocol }):
     const exists = (error as NodeJS.ErrnoException).code === 'EEXIST';
     throw new Error(`cannot write ${file}: ${exists ? 'it exists, and a key is never overwritten' : messageOf(error)}`);
   }
-  console.log(JSON.stringify({ pubkey: key.pubkey, secret: file === undefined ? key.exportSecret() : undefined }));
+  const { pubkey } = key;
+  if (file === undefined) {
+    keepOutputPrivate();
+    console.log(
+      JSON.stringify({ pubkey, secret: key.exportSecret(), protocol: protocol === 'aether' ? undefined : protocol }),
+    );
+    return;
+  }
+  console.log(JSON.stringify({ pubkey }));
+  if (protocol !== 'aether')
+    console.error(`note: ${file} holds only the secret, so use it with --protocol ${protocol}`);
+}
+
+/** A shell makes the file of `keygen > file` for anyone to read. */
+function keepOutputPrivate(): void {
+  try {
+    if (fstatSync(1).isFile()) fchmodSync(1, 0o600);
+  } catch (error) {
+    console.error(`note: others may be able to read the secret: ${messageOf(error)}`);
+  }
 }

@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { messageOf } from '../event/errors.js';
 import { printable } from '../files/progress.js';
 import { VERSION } from '../server/version.js';
+import { takeAsTyped } from './as-typed.js';
 import { addExamples } from './client-options.js';
 import { dataCommands } from './data-commands.js';
 import { keygenCommand } from './keygen.js';
@@ -11,11 +12,13 @@ import { publishCommand } from './publish.js';
 import { queryCommand } from './query.js';
 import { receptorCommands } from './receptor-commands.js';
 import { serveCommand } from './serve.js';
+import { statusCommand } from './status.js';
 import { subscribeCommand } from './subscribe.js';
 
 const program = new Command('aether').description('A relay for signed agent events').version(VERSION);
 const commands = [
   serveCommand(),
+  statusCommand(),
   keygenCommand(),
   publishCommand(),
   subscribeCommand(),
@@ -25,6 +28,7 @@ const commands = [
   ...receptorCommands(),
 ];
 for (const command of commands) program.addCommand(command);
+takeAsTyped(program);
 addExamples(program, 'aether serve', 'aether subscribe --kind 1', 'aether publish "hello"', 'aether help publish');
 
 try {

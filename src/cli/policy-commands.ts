@@ -1,9 +1,17 @@
-import { Command, Option } from 'commander';
+import { isIP } from 'node:net';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { addExamples, repeated } from './client-options.js';
 import { lazily } from './lazily.js';
 import { addSettings } from './settings.js';
 
 const actions = () => import('./policy-actions.js');
+
+const DOORS = ['quic', 'tcp', 'ws', 'nostr', 'anp2', 'http', 'peer', 'import', 'bridge', 'release'];
+
+function ipAddress(text: string): string {
+  if (!isIP(text)) throw new InvalidArgumentError('It must be an IPv4 or IPv6 address.');
+  return text;
+}
 
 function onFolder(command: Command, name: 'admin' | 'list' | 'show' | 'release' | 'drop'): Command {
   return addSettings(lazily(command, actions, name), ['data', 'storage', 'policy', 'carriers']);
@@ -17,8 +25,8 @@ export function policyCommands(): Command[] {
     .addOption(
       new Option('--on <stage>', 'which rules to try').choices(['publish', 'read', 'egress']).default('publish'),
     )
-    .option('--door <name>', 'the door that they come by', 'quic')
-    .option('--address <ip>', "the client's address", '127.0.0.1')
+    .addOption(new Option('--door <name>', 'the door that they come by').choices(DOORS).default('quic'))
+    .option('--address <ip>', "the client's address", ipAddress, '127.0.0.1')
     .option('--identity <key>', 'a key that the client has proved to hold; may be repeated', repeated(String))
     .option('--destination <url>', 'where an egress is bound')
     .option('--carriers', 'look into carriers, whose protocols must come earlier in the file');

@@ -1,17 +1,27 @@
 import { buffer } from 'node:stream/consumers';
 import { Command } from 'commander';
-import { type Draft, type EventRecord, Key, type Pool, type Protocol, QuorumError } from '../client/index.js';
+import {
+  type Draft,
+  type EventRecord,
+  eventFromJson,
+  Key,
+  type Pool,
+  type Protocol,
+  QuorumError,
+} from '../client/index.js';
 import { Splitter } from '../data/splitter.js';
-import { toHex } from '../event/bytes/platform.js';
+import { decodeUtf8 } from '../event/bytes/platform.js';
 import { messageOf } from '../event/errors.js';
 import { isObject, parseJson } from '../event/json/json.js';
-import { eventFromJson } from '../event/json/parse.js';
 import { asUtf8 } from '../files/decode.js';
 import { printable } from '../files/progress.js';
-import { readSecret } from '../files/text-file.js';
+import { hexOfTyped, isNostrForm } from '../files/typed-keys.js';
+import { warnOnce } from '../files/warn-once.js';
 import {
   addExamples,
   addRelayFlags,
+  addSignInFlags,
+  identitiesOf,
   keyAndValue,
   poolFor,
   protocolOption,
@@ -19,12 +29,12 @@ import {
   repeated,
   wholeNumber,
 } from './client-options.js';
+import { keyIn } from './key-file.js';
 import { jsonLine, printAll } from './output.js';
 
 interface PublishFlags extends RelayFlags {
-  readonly key?: string;
-  readonly protocol: Protocol;
-  readonly kind: number;
+  readonly protocol?: Protocol;
+  readonly kind?: number;
   readonly tag?: [string, string][];
   readonly json?: boolean;
 }
@@ -33,13 +43,15 @@ const MAX_UNDER_WAY = 256;
 const MAX_VALUE_BYTES = 16 * 1024 * 1024;
 
 export function publishCommand(): Command {
-  const command = addRelayFlags(new Command('publish'))
+  const command = addSignInFlags(
+    addRelayFlags(new Command('publish')),
+    'sign, and sign in, with the key in this file; without it, a throwaway key signs',
+  )
     .description("sign and publish events, and print the relay's acks as JSON Lines")
     .argument('[content]', 'the content, or - for the bytes of standard input')
     .option('--json', 'read JSON from standard input: signed events, or {kind, tags, content} to be signed')
-    .option('--key <file>', 'a file from keygen; without it, a throwaway key signs')
-    .addOption(protocolOption('what to sign in'))
-    .option('--kind <n>', "the event's kind", wholeNumber, 1)
+    .addOption(protocolOption("what to sign in (default: the key file's own, or else aether)"))
+    .option('--kind <n>', "the event's kind (default: 1)", wholeNumber)
     .option('--tag <key=value>', 'a tag; may be repeated', repeated(keyAndValue))
     .action(publish);
   return addExamples(
@@ -58,13 +70,19 @@ async function ackOf(pool: Pool, item: EventRecord | Draft): Promise<Uint8Array>
   return jsonLine({ event_id: event.id, status: results[0]?.status });
 }
 
-function itemOf(bytes: Uint8Array, usual: Draft): EventRecord | Draft {
+function itemOf(bytes: Uint8Array, usual: Partial<Draft>): EventRecord | Draft {
   const json = parseJson(bytes);
-  if (!isObject(json) || 'sig' in json) return eventFromJson(json);
-  const { kind = usual.kind, tags = [], content = '', ...unknown } = json;
+  if (!isObject(json) || 'sig' in json) {
+    if (usual.kind !== undefined || usual.tags?.length)
+      warnOnce('--kind and --tag do not change an event that is already signed');
+    return eventFromJson(json);
+  }
+  const { kind = usual.kind ?? 1, tags = [], content = '', ...unknown } = json;
   const [stray] = Object.keys(unknown);
   if (stray !== undefined)
     throw new Error(`an event to be signed has kind, tags and content, but not ${JSON.stringify(stray)}`);
+  if (typeof content !== 'string' && /[:,[]\s*-?\d{17}/.test(decodeUtf8(bytes)))
+    warnOnce('a number of 17 digits or more may not stay as it is; give such content as a string');
   if (!Array.isArray(tags)) throw new Error('tags must be a list');
   return {
     kind: kind as number,
@@ -74,7 +92,7 @@ function itemOf(bytes: Uint8Array, usual: Draft): EventRecord | Draft {
 }
 
 /** Each ack is printed as soon as it and those before it have come, however slowly the input does. */
-async function publishAll(pool: Pool, usual: Draft): Promise<void> {
+async function publishAll(pool: Pool, usual: Partial<Draft>): Promise<void> {
   const splitter = new Splitter(MAX_VALUE_BYTES);
   const underWay: Promise<void>[] = [];
   process.stdout.on('error', () => {});
@@ -105,13 +123,21 @@ async function publishAll(pool: Pool, usual: Draft): Promise<void> {
 async function publish(text: string | undefined, flags: PublishFlags): Promise<void> {
   if ((text === undefined) !== (flags.json === true))
     throw new Error('give the content, or - or --json to read standard input');
-  const { protocol, kind, tag: tags = [] } = flags;
-  const key = flags.key === undefined ? Key.generate(protocol) : Key.fromSecret(toHex(readSecret(flags.key)), protocol);
+  const { protocol, kind } = flags;
+  const tags = (flags.tag ?? []).map(([name, value]) => [
+    name,
+    ['p', 'e'].includes(name) && isNostrForm(value) ? (hexOfTyped(value) ?? value) : value,
+  ]);
+  const key = flags.key === undefined ? Key.generate(protocol) : keyIn(flags.key, protocol);
   const content = text === '-' ? await buffer(process.stdin) : text;
-  const pool = await poolFor(flags, key);
+  const pool = await poolFor(
+    flags,
+    key,
+    flags.key !== undefined && flags.identity === undefined ? [key] : identitiesOf(flags),
+  );
   try {
     if (content === undefined) await publishAll(pool, { kind, tags });
-    else await printAll([await ackOf(pool, { kind, tags, content })]);
+    else await printAll([await ackOf(pool, { kind: kind ?? 1, tags, content })]);
   } finally {
     pool.close();
   }

@@ -1,7 +1,17 @@
 import { Command, Option } from 'commander';
-import { allStored, ConnectionError, type EventFilter, type EventRecord } from '../client/index.js';
+import { allStored, type Connection, ConnectionError, type EventFilter, type EventRecord } from '../client/index.js';
+import { DEFAULT_LIMIT } from '../client/query-result.js';
 import { jsonLines } from '../event/json/lines.js';
-import { addExamples, addRelayFlags, connectTo, type RelayFlags, wholeNumber } from './client-options.js';
+import { warnOnce } from '../files/warn-once.js';
+import {
+  addExamples,
+  addRelayFlags,
+  addSignInFlags,
+  connectTo,
+  identitiesOf,
+  type RelayFlags,
+  wholeNumber,
+} from './client-options.js';
 import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
 import { printAll } from './output.js';
 
@@ -10,12 +20,12 @@ interface QueryFlags extends RelayFlags, FilterFlags {
   readonly all?: boolean;
 }
 
-const DEFAULT_LIMIT = 500;
 /** After two breaks the SDK gives QUIC a rest, so the last connection is a WebSocket. */
 const MAX_RECONNECTS = 2;
+const HINT_MS = 1000;
 
 export function queryCommand(): Command {
-  const command = addFilterFlags(addRelayFlags(new Command('query')), 'aether')
+  const command = addFilterFlags(addSignInFlags(addRelayFlags(new Command('query'))), 'aether')
     .description('print stored events as JSON Lines, newest first')
     .option('--limit <n>', `at most this many for each filter (default: ${DEFAULT_LIMIT})`, wholeNumber)
     .addOption(new Option('--all', 'every match').conflicts('limit'))
@@ -23,14 +33,26 @@ export function queryCommand(): Command {
   return addExamples(
     command,
     'aether query --kind 1 --limit 10 | jq -r .content',
+    'aether query --since 1h --key member.key',
     'aether query --protocol nostr --since 2026-01-31 --all',
     'aether query --search "night train" --limit 20',
   );
 }
 
+/** The default leaves out two of the three protocols, which is easily taken for an empty relay. */
+async function pointToOtherProtocols(relay: Connection, filters: readonly EventFilter[]): Promise<void> {
+  const elsewhere = filters
+    .filter(({ protocols }) => !protocols)
+    .map((filter): EventFilter => ({ ...filter, protocols: ['nostr', 'anp2'], limit: 1 }));
+  if (elsewhere.length === 0) return;
+  const [event] = await relay.query(elsewhere, { timeoutMs: HINT_MS }).catch(() => []);
+  if (event) warnOnce(`no Aether event matches, but others do; add --protocol ${event.protocol}`);
+}
+
 async function query(flags: QueryFlags): Promise<void> {
   const filters = filtersOf(flags);
-  let relay = await connectTo(flags);
+  const identities = identitiesOf(flags, filters);
+  let relay = await connectTo(flags, identities);
   let reconnectsLeft = /^https?:/i.test(flags.url ?? '') ? MAX_RECONNECTS : 0;
   /** If QUIC fails on the way, it goes on from the time of the last event, past those of that time that it has had. */
   async function* stored(filter: EventFilter): AsyncGenerator<EventRecord> {
@@ -50,19 +72,26 @@ async function query(flags: QueryFlags): Promise<void> {
       } catch (error) {
         if (!(error instanceof ConnectionError) || relay.transport !== 'quic' || reconnectsLeft-- === 0) throw error;
         console.error(`${error.message}; connecting again`);
-        relay = await connectTo(flags);
+        relay = await connectTo(flags, identities);
       }
     }
   }
   async function* lines(): AsyncGenerator<Uint8Array> {
     const printed = new Set<string>();
+    let foundSome = false;
     for (const filter of filters) {
-      const limit = flags.all ? undefined : (flags.limit ?? filter.limit ?? DEFAULT_LIMIT);
-      for await (const event of stored({ ...filter, limit })) {
-        if (!printed.has(event.id)) yield jsonLines([event]);
-        if (filter !== filters.at(-1)) printed.add(event.id);
+      const limit = flags.all ? Infinity : (flags.limit ?? filter.limit);
+      let left = limit ?? DEFAULT_LIMIT;
+      // One more than the default shows whether there are more.
+      for await (const event of stored({ ...filter, limit: limit ?? DEFAULT_LIMIT + 1 })) {
+        foundSome = true;
+        if (left-- === 0)
+          warnOnce(`only the newest ${DEFAULT_LIMIT} matches are printed; give --limit or --all for more`);
+        else if (!printed.has(event.id)) yield jsonLines([event]);
+        if (left >= 0 && filter !== filters.at(-1)) printed.add(event.id);
       }
     }
+    if (!foundSome && flags.limit !== 0) await pointToOtherProtocols(relay, filters);
   }
   await printAll(lines()).finally(() => relay.close());
 }

@@ -1,9 +1,7 @@
 import { parsed } from '../carrier/refs.js';
-import { Key } from '../client/index.js';
-import { encodeUtf8, toHex } from '../event/bytes/platform.js';
+import { encodeUtf8 } from '../event/bytes/platform.js';
 import { anyKey } from '../files/key-schema.js';
 import { counted, printable } from '../files/progress.js';
-import { readSecret } from '../files/text-file.js';
 import { type Graph, readGraph } from '../receptors/graph.js';
 import { Journal } from '../receptors/journal.js';
 import { replay as replayRun } from '../receptors/replay.js';
@@ -11,6 +9,7 @@ import { runGraph } from '../receptors/run.js';
 import { traceOf } from '../receptors/trace.js';
 import { TRACE_FORMATS } from '../receptors/trace-formats.js';
 import { connectTo, type RelayFlags, relayOf } from './client-options.js';
+import { readKeyFile } from './key-file.js';
 import { jsonLine, printAll } from './output.js';
 
 interface GraphFlags {
@@ -21,7 +20,7 @@ function stateOf({ state }: GraphFlags, { name }: Graph): string {
   return state ?? `./receptors-${name}`;
 }
 
-async function run(flags: GraphFlags & RelayFlags & { key?: string; once?: boolean }, path: string): Promise<void> {
+async function run(flags: GraphFlags & RelayFlags & { once?: boolean }, path: string): Promise<void> {
   const [graph, stop] = [readGraph(path), new AbortController()];
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stop.abort());
   process.stdout.on('error', () => {});
@@ -29,7 +28,7 @@ async function run(flags: GraphFlags & RelayFlags & { key?: string; once?: boole
     ...flags,
     ...relayOf(flags),
     state: stateOf(flags, graph),
-    secret: flags.key === undefined ? undefined : readSecret(flags.key),
+    secret: flags.key === undefined ? undefined : readKeyFile(flags.key, 'aether').bytes,
     signal: stop.signal,
     onHop: (record) => process.stdout.write(jsonLine(record)),
     warn: (message) => console.error(printable(message)),
@@ -66,12 +65,12 @@ function replay(flags: GraphFlags & { from: number }, path: string): Promise<voi
 }
 
 async function trace(
-  flags: RelayFlags & { format: keyof typeof TRACE_FORMATS; key?: string; runner?: string[] },
+  flags: RelayFlags & { format: keyof typeof TRACE_FORMATS; runner?: string[] },
   id: string,
 ): Promise<void> {
-  const { format, key, runner = [] } = flags;
+  const { format, runner = [] } = flags;
   const runners = runner.map((text) => parsed(anyKey, text, 'runner'));
-  const relay = await connectTo(flags, key === undefined ? undefined : Key.fromSecret(toHex(readSecret(key))));
+  const relay = await connectTo(flags);
   const found = await traceOf(relay, id, runners).finally(() => relay.close());
   await printAll([encodeUtf8(`${TRACE_FORMATS[format](found)}\n`)]);
 }

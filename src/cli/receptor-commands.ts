@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { addExamples, addRelayFlags, repeated, wholeNumber } from './client-options.js';
+import { addExamples, addRelayFlags, addSignInFlags, repeated, wholeNumber } from './client-options.js';
 import { lazily } from './lazily.js';
 
 const actions = () => import('./receptor-actions.js');
@@ -21,11 +21,10 @@ export function receptorCommands(): Command[] {
   ).option('--from <checkpoint>', 'the first hop', wholeNumber, 1);
   const decide = (name: 'release' | 'drop', description: string): Command =>
     onGraph(name, description).argument('<checkpoint>', "the hop's number", wholeNumber);
-  const trace = addRelayFlags(lazily(new Command('trace'), actions, 'trace'))
+  const trace = addSignInFlags(addRelayFlags(lazily(new Command('trace'), actions, 'trace')))
     .description("print the carriers and hops of a carrier's thread")
     .argument('<id>', "a carrier's hash, or its event's id")
     .addOption(new Option('--format <name>', 'how to print it').choices(['tree', 'json', 'mermaid']).default('tree'))
-    .option('--key <file>', "a key to prove, for a tenant's carriers")
     .option('--runner <key>', 'believe only hops that this key signed; may be repeated', repeated(String));
   return [
     addExamples(new Command('receptors'), 'aether receptors run graph.yaml', 'aether receptors replay graph.yaml')

@@ -1,11 +1,13 @@
 import { type Command, Option } from 'commander';
 import { isObject, type JsonObject } from '../event/json/json.js';
+import { withHome } from '../files/home-path.js';
 import { readJsonFile } from '../files/text-file.js';
-import { type Config, configSchema, flagName, parseConfig } from '../server/config.js';
+import { type Config, configSchema, parseConfig } from '../server/config.js';
+import { flagName, withOwnNames } from '../server/typed-settings.js';
 
 const KEYS = Object.keys(configSchema.shape) as (keyof Config)[];
 
-function variableName(key: string): string {
+export function variableName(key: string): string {
   return `AETHER_${flagName(key).replaceAll('-', '_').toUpperCase()}`;
 }
 
@@ -30,16 +32,14 @@ export function readSettings(flags: object, env: NodeJS.ProcessEnv = process.env
   const path = (flags as { config?: string }).config ?? env.AETHER_CONFIG;
   const given = Object.entries(flags).filter(([key]) => key in configSchema.shape);
   const variables = KEYS.map((key) => [key, env[variableName(key)]]).filter(([, value]) => value);
-  return parseConfig({ ...(path ? readConfigFile(path) : {}), ...Object.fromEntries([...variables, ...given]) });
+  return parseConfig({
+    ...(path ? readConfigFile(withHome(path)) : {}),
+    ...Object.fromEntries([...variables, ...given]),
+  });
 }
 
-/** Keys may be written `quic-port`, `quic_port` or `quicPort`. */
 function readConfigFile(path: string): JsonObject {
   const json = readJsonFile(path);
   if (!isObject(json)) throw new Error(`${path} must hold a JSON object`);
-  const keyOf = (name: string): string => KEYS.find((key) => flagName(key) === name.replaceAll('_', '-')) ?? name;
-  const keys = Object.keys(json).map(keyOf);
-  const twice = keys.find((key, index) => keys.indexOf(key) < index);
-  if (twice) throw new Error(`${path} gives ${flagName(twice)} twice, in two spellings`);
-  return Object.fromEntries(Object.entries(json).map(([name, value]) => [keyOf(name), value]));
+  return withOwnNames(json, configSchema.shape, path);
 }

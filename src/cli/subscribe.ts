@@ -1,6 +1,16 @@
 import { Command } from 'commander';
+import { PAGE_EVENTS } from '../client/history.js';
 import { jsonLines } from '../event/json/lines.js';
-import { addExamples, addRelayFlags, poolFor, type RelayFlags, wholeNumber } from './client-options.js';
+import { warnOnce } from '../files/warn-once.js';
+import {
+  addExamples,
+  addRelayFlags,
+  addSignInFlags,
+  identitiesOf,
+  poolFor,
+  type RelayFlags,
+  wholeNumber,
+} from './client-options.js';
 import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
 import { printAll } from './output.js';
 
@@ -11,7 +21,7 @@ interface SubscribeFlags extends RelayFlags, FilterFlags {
 }
 
 export function subscribeCommand(): Command {
-  const command = addFilterFlags(addRelayFlags(new Command('subscribe')), 'aether')
+  const command = addFilterFlags(addSignInFlags(addRelayFlags(new Command('subscribe'))), 'aether')
     .description('print matching events as JSON Lines as they come, connecting again if need be')
     .option('--limit <n>', 'begin with this many stored events, newest first', wholeNumber)
     .option('--after <cursor>', 'begin with everything stored after this cursor; 0 is the start')
@@ -26,12 +36,18 @@ export function subscribeCommand(): Command {
 
 async function subscribe(flags: SubscribeFlags): Promise<void> {
   const filters = filtersOf(flags).map((filter) => ({ ...filter, limit: flags.limit ?? filter.limit }));
-  const pool = await poolFor(flags);
+  const { after } = flags;
+  if (after !== undefined && flags.limit !== undefined) warnOnce('--limit is ignored, since --after gives every match');
+  // By itself, the relay would send one page of them.
+  const everything = filters.every(({ ids, since, until, limit }) =>
+    limit === undefined ? (ids ?? since ?? until) !== undefined : limit > PAGE_EVENTS,
+  );
+  const pool = await poolFor(flags, undefined, identitiesOf(flags, filters));
   const stop = (): void => pool.close();
   process.stdout.on('error', stop);
   process.once('SIGINT', stop).once('SIGTERM', stop);
   async function* lines(): AsyncGenerator<Uint8Array> {
-    const subscription = await pool.subscribe(filters, { after: flags.after });
+    const subscription = await pool.subscribe(filters, { after, everything });
     for (const { url, transport = '' } of pool.relays)
       console.error(`subscribed at ${url}${url.startsWith(transport) ? '' : ` over ${transport}`}`);
     let left = flags.count ?? Infinity;

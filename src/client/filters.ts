@@ -5,7 +5,7 @@ import type { JsonObject } from '../event/json/json.js';
 import type { Protocol } from '../event/rules.js';
 import { extensionsOf } from '../event/search/search.js';
 import { nearestName, suggestion } from '../files/nearest-name.js';
-import { impliedProtocols, withKeysInHex } from '../files/typed-filters.js';
+import { BACKWARD_TIMES, impliedProtocols, withKeysInHex } from '../files/typed-filters.js';
 import { boundOf, spanAgo } from '../files/typed-times.js';
 import { warnOnce } from '../files/warn-once.js';
 import { hexOf } from './input/keys.js';
@@ -98,8 +98,7 @@ function readFilter(given: unknown): EventFilter {
     if (value !== undefined && value !== null) fields[name] = readField(name, value);
   }
   const filter: EventFilter = withKeysInHex({ ...impliedProtocols(fields), ...fields });
-  if ((filter.since ?? 0n) > (filter.until ?? Infinity))
-    warnOnce("a filter's since is later than its until, so it matches nothing");
+  if ((filter.since ?? 0n) > (filter.until ?? Infinity)) warnOnce(BACKWARD_TIMES);
   return filter;
 }
 

@@ -37,6 +37,8 @@ function searchOf(value: unknown): unknown {
   throw new Error('search has no word to look for; key:value is ignored unless it is in double quotes');
 }
 
+export const BACKWARD_TIMES = "a filter's since is later than its until, so it matches nothing";
+
 /** The tags that hold keys or ids, which events have in lower-case hex. */
 const HEX_TAGS = ['p', 'e'];
 

@@ -1,13 +1,16 @@
 import { z } from 'zod';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { messageOf } from '../event/errors.js';
+import { isObject } from '../event/json/json.js';
 import { anyKey } from '../files/key-schema.js';
+import { nearestName, suggestion } from '../files/nearest-name.js';
 import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
 import type { PowOptions } from '../relay/publishing/difficulty.js';
 import { DURABILITIES } from '../relay/store.js';
 import { parseRetention } from '../relay/upkeep/retention.js';
 import { BRANCH_ID, MAIN } from '../society/ledger/lineage.js';
 import { addressRanges } from './forwarded.js';
+import { flagName, settingsAsMeant } from './typed-settings.js';
 
 /** Flags and variables are text, and a file's values may be; anything else is checked as it stands. */
 function integer(min: number, max: number): z.ZodType<number> {
@@ -170,16 +173,16 @@ export function backendOf(storage: string): (typeof STORAGES)[number] | 'postgre
   return STORAGES.find((name) => name === storage) ?? 'postgres';
 }
 
-export function flagName(key: string): string {
-  return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-}
-
 /** Fills in the defaults. Throws one line that names the setting at fault. */
 export function parseConfig(input: unknown): Config {
-  const result = configSchema.safeParse(input);
+  const result = configSchema.safeParse(isObject(input) ? settingsAsMeant(input, configSchema.shape) : input);
   if (!result.success) {
     const [issue] = result.error.issues;
-    if (issue?.code === 'unrecognized_keys') throw new Error(`unknown setting ${JSON.stringify(issue.keys[0])}`);
+    if (issue?.code === 'unrecognized_keys') {
+      const [name = ''] = issue.keys;
+      const meant = nearestName(name, Object.keys(configSchema.shape).map(flagName));
+      throw new Error(`unknown setting ${JSON.stringify(name)}${suggestion(meant)}`);
+    }
     throw new Error(`${flagName(String(issue?.path[0] ?? 'the configuration'))} ${issue?.message}`);
   }
   if ((result.data.cert === undefined) !== (result.data.certKey === undefined)) {

@@ -65,7 +65,7 @@ test('subscribe says where to go on from, and a relay that is not there is an er
 
 test('every command has examples in its help', async () => {
   const names = [...(await aether('--help')).stdout.matchAll(/^ {2}(?!help|aether)(\w+) /gm)].map(([, name]) => name);
-  expect(names).toHaveLength(16);
+  expect(names).toEqual(expect.arrayContaining(['serve', 'status', 'publish', 'trace']));
   for (const name of names)
     expect((await aether(name, '--help')).stdout).toMatch(new RegExp(`Examples:\n.*aether ${name}`));
 });

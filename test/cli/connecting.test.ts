@@ -96,6 +96,12 @@ describe.skipIf(!hasNamespaces)('with no --url', () => {
     expect(output).toMatch(/over quic.*"stored".*"hello".*over ws/s);
   });
 
+  test('status finds the relay by its folder or else at the default address', async () => {
+    const output = await script(`aether status || echo "exit $?"; serve a; aether status
+      serve aether-data --port 0 --quic-port off; aether status`);
+    expect(output).toMatch(/"running":false.*exit 1.*"transport":"quic".*"uptime_ms".*"data":".\/aether-data"/s);
+  });
+
   test('they use WebSocket where UDP is dropped, and name both places if no relay is there', async () => {
     const output = await script(`aether query 2>&1 || true; serve a --quic-port off
       "$NODE" -e "dgram.createSocket('udp4').bind(4433, '127.0.0.1', () => console.log('bound'))" > hole & await bound hole

@@ -1,7 +1,7 @@
 // Asks a relay's HTTP port where its QUIC port is.
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
-import { isObject, parseJson } from '../../event/json/json.js';
+import { isObject, type JsonObject, parseJson } from '../../event/json/json.js';
 import { urlUnder } from './urls.js';
 
 export interface QuicOffer {
@@ -12,10 +12,14 @@ export interface QuicOffer {
 
 const MAX_STATUS_BYTES = 64 * 1024;
 
+export async function readStatus(relay: URL, signal: AbortSignal): Promise<JsonObject> {
+  const status = parseJson(await download(urlUnder(relay, 'v1/status'), signal));
+  return isObject(status) ? status : {};
+}
+
 /** Rejects with why there is no QUIC to try. Only the signal bounds the wait. */
 export async function readQuicOffer(relay: URL, signal: AbortSignal): Promise<QuicOffer> {
-  const status = parseJson(await download(urlUnder(relay, 'v1/status'), signal));
-  const { quic_port: port, noise_key: relayKey } = isObject(status) ? status : {};
+  const { quic_port: port, noise_key: relayKey } = await readStatus(relay, signal);
   if (port === null) throw new Error('the relay has it off');
   const isPort = typeof port === 'number' && Number.isInteger(port) && port > 0 && port < 2 ** 16;
   if (isPort && typeof relayKey === 'string' && /^[0-9a-f]{64}$/i.test(relayKey)) return { port, relayKey };
