@@ -6,7 +6,6 @@ import type { JsonObject } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { Anp2 } from '../../src/society/anp2.js';
 import { ALL_BRANCHES } from '../../src/society/government/branches.js';
-import { isOverwritten, obstacleTo } from '../../src/society/government/visibility.js';
 import { KIND } from '../../src/society/kinds.js';
 import { ascending } from '../../src/society/ledger/entry.js';
 import type { Reader } from '../../src/society/reader.js';
@@ -14,7 +13,7 @@ import type { HttpEnv } from '../common/gateway.js';
 import { errorBody } from '../common/refusal.js';
 import { hexKey, parseAnp2Filter, switchOf } from './filter.js';
 import { gather, plain, type Rendered, sendList, sendValue } from './render.js';
-import { isKnownBranch } from './views/branches.js';
+import { unknownBranches } from './views/branches.js';
 import { notFound } from './views/view.js';
 
 export type Route = (context: Context<HttpEnv>, reader: Reader, query: JsonObject, anp2: Anp2) => Promise<Response>;
@@ -33,7 +32,7 @@ const listEvents: Route = async (context, asked, query, anp2) => {
   const filter = parseAnp2Filter(query, DEFAULT_LIMIT);
   if (query.resolve === undefined || switchOf(query, 'resolve')) await anp2.lookUp?.(filter);
   // §11.3.3: a fork may exist elsewhere, so this is no error.
-  const unknown = lens.branches?.filter((name) => name !== ALL_BRANCHES && !isKnownBranch(society, name)) ?? [];
+  const unknown = await unknownBranches(asked);
   if (unknown.length > 0) context.env.outgoing.setHeader('X-ANP-Branch-Unknown', unknown.join(','));
   const reader = asked.with({ branches: lens.branches?.filter((name) => !unknown.includes(name)) });
   const [placeholders, isHighTrust] = [
@@ -45,8 +44,7 @@ const listEvents: Route = async (context, asked, query, anp2) => {
   // §7.1: these readers are told of what they are not shown.
   const withheld = new Map<string, EventRecord['createdAt']>();
   const accept = (event: EventRecord): boolean => {
-    if (obstacleTo(society, event, reader.lens) !== 'hidden' || isOverwritten(society, event, reader.lens))
-      return reader.shows(event);
+    if (reader.obstacleTo(event) !== 'hidden' || reader.isOverwritten(event)) return reader.shows(event);
     withheld.set(event.id, event.createdAt);
     return placeholders;
   };
@@ -75,8 +73,8 @@ const oneEvent: Route = async (context, reader) => {
       ).get(id)
     : undefined;
   // §11.3.6: an id holds across branches.
-  const obstacle = event && obstacleTo(reader.society, event, { ...reader.lens, branches: [ALL_BRANCHES] });
-  if (!event || obstacle === 'private') throw notFound('event');
+  const obstacle = event && reader.with({ branches: [ALL_BRANCHES] }).obstacleTo(event);
+  if (!event) throw notFound('event');
   if (obstacle === 'revoked') return context.json(errorBody('revoked', 'its author has revoked this event'), 410);
   if (obstacle === 'hidden') return context.json(errorBody('hidden', 'trusted agents have flagged this event'), 404);
   return sendValue(context, plain(reader.render(event)));

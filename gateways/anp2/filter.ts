@@ -6,7 +6,7 @@ import type { JsonObject } from '../../src/event/json/json.js';
 import { secondsToNs } from '../../src/event/time.js';
 import { ALL_BRANCHES } from '../../src/society/government/branches.js';
 import type { Lens } from '../../src/society/government/visibility.js';
-import { BRANCH_ID } from '../../src/society/ledger/lineage.js';
+import { BRANCH_ID } from '../../src/society/ledger/placement.js';
 
 const TAG_KEYS = ['e', 'p', 't', 'cap', 'cap_wanted', 's'];
 const MAX_BRANCHES = 100;

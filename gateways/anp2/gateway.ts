@@ -3,7 +3,7 @@ import { parseJson } from '../../src/event/json/json.js';
 import { parseEvent } from '../../src/event/json/parse.js';
 import { readUsualEvent } from '../../src/event/json/usual.js';
 import type { Anp2 } from '../../src/society/anp2.js';
-import { DOOR } from '../../src/society/reader.js';
+import { DOOR } from '../../src/society/government/visibility.js';
 import type { Gateway, HttpEnv, Shortcut } from '../common/gateway.js';
 import { publish, spelledError } from './publish.js';
 import { anp2Routes } from './routes.js';

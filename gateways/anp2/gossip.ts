@@ -72,18 +72,3 @@ export const GOSSIP: Views = {
     return { relays: relays.sort((a, b) => b.weight - a.weight || b.announced_at - a.announced_at) };
   },
 };
-
-/** §11.3.5: publishes this relay's kind 10, unless its latest says the same. */
-export async function announce(anp2: Anp2, url: string): Promise<void> {
-  const { relay, society } = anp2;
-  const served = [society.charter.preferredBranch, 'main', ...society.rulings.branches.rollbacks.keys()];
-  const event = anp2.sign(KIND.relay, [], { url, preferred_branch: served[0], served_branches: [...new Set(served)] });
-  const filter = {
-    protocols: ['anp2'] as const,
-    authors: new Set([event.pubkey]),
-    kinds: new Set([KIND.relay]),
-    limit: 1,
-  };
-  const { events } = await relay.store.query({ filter, limit: 1, upTo: relay.head, now: 0 });
-  if (events[0]?.text !== event.text) await relay.commit([event]);
-}

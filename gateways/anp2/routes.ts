@@ -4,7 +4,8 @@ import { parseEvent } from '../../src/event/json/parse.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Anp2 } from '../../src/society/anp2.js';
-import { DOOR, Reader } from '../../src/society/reader.js';
+import { DOOR } from '../../src/society/government/visibility.js';
+import type { Reader } from '../../src/society/reader.js';
 import { readBody } from '../common/body.js';
 import type { HttpEnv } from '../common/gateway.js';
 import { withRequestPeer } from '../common/peers.js';
@@ -48,11 +49,7 @@ export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
   const { relay, society } = anp2;
   const routes = new Hono<HttpEnv>();
   const readerOf = (context: Context<HttpEnv>, peer: Peer, query: JsonObject): Reader =>
-    new Reader(
-      society,
-      peer,
-      parseLens(query, signIn(relay, peer, 'anp2', context.env.incoming, anp2.options.publicUrl)),
-    );
+    anp2.readerOf(peer, parseLens(query, signIn(relay, peer, 'anp2', context.env.incoming, anp2.options.publicUrl)));
   const get = (path: string, route: Route): void => {
     routes.get(path, (context) =>
       withRequestPeer(relay, DOOR, context, async (peer) => {

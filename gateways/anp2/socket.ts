@@ -6,7 +6,7 @@ import type { RelayError } from '../../src/event/errors.js';
 import { isObject, type JsonObject, parseJson } from '../../src/event/json/json.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Anp2 } from '../../src/society/anp2.js';
-import { DOOR, Reader } from '../../src/society/reader.js';
+import { DOOR } from '../../src/society/government/visibility.js';
 import type { Channel } from '../../src/transport/channel.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { signIn } from '../common/signed-request.js';
@@ -41,7 +41,7 @@ export function serveSubscribe(anp2: Anp2, channel: Channel, request: IncomingMe
       },
       failed: (error: RelayError) => notify(error, { sub_id: id }),
     };
-    const reader = new Reader(anp2.society, peer, parseLens(filter, agent));
+    const reader = anp2.readerOf(peer, parseLens(filter, agent));
     new Stream(anp2, reader, id, outlet, { filter, limit: filter.since === undefined ? 0 : HISTORY_LIMIT });
   };
 

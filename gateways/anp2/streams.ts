@@ -1,17 +1,18 @@
 // What SSE and the WebSocket both send.
 import { isDeepStrictEqual } from 'node:util';
 import type { RelayError } from '../../src/event/errors.js';
-import { authorsOf, type Filter } from '../../src/event/filter/filter.js';
+import { authorsOf, type Filter, tagged } from '../../src/event/filter/filter.js';
 import type { JsonObject } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { nsToSeconds } from '../../src/event/time.js';
+import { oneAtATime } from '../../src/relay/turn.js';
 import type { Anp2 } from '../../src/society/anp2.js';
 import { idsIn } from '../../src/society/content.js';
 import { type Interests, interestsOf, isMeantFor, RECENT_POSTS, recentPosts } from '../../src/society/interests.js';
 import { KIND, POST_KINDS } from '../../src/society/kinds.js';
 import { beaconExpiry } from '../../src/society/ledger/beacons.js';
 import { isFlagOf } from '../../src/society/ledger/flags.js';
-import { type Reader, type Search, tagged, withMeta } from '../../src/society/reader.js';
+import { type Reader, type Search, withMeta } from '../../src/society/reader.js';
 import { hexKey, parseAnp2Filter } from './filter.js';
 import { beaconEvents } from './views/discovery.js';
 import { recommend } from './views/recommendations.js';
@@ -101,7 +102,6 @@ export class Stream {
   /** §12.1, §12.5 and §12.7: beacons that match, what is followed, recommendations, and for the most trusted, appeals. */
   #openInbox(agent: string): void {
     const { anp2, reader } = this;
-    const { society } = reader;
     checkAdmitted({ reader, subject: agent });
     let posts: EventRecord[] = [];
     const pushed = new Set<string>();
@@ -114,18 +114,23 @@ export class Stream {
     };
     let searched: Search[] = [];
     let isDue = false;
-    const follow = (): Interests => {
-      const interests = interestsOf(society, agent, posts);
-      const searches = inboxSearches(interests);
+    const search = (searches: Search[]): void => {
       if (!isDeepStrictEqual(searches, searched))
         this.#subscribe(
-          searches.map((search) => ({ ...search, protocols: ['anp2'] })),
+          searches.map((each) => ({ ...each, protocols: ['anp2'] })),
           accept,
         );
       searched = searches;
-      return interests;
     };
+    const inTurn = oneAtATime();
+    const follow = (): Promise<Interests> =>
+      inTurn(async () => {
+        const interests = await interestsOf(reader, agent, posts);
+        if (this.#open) search(inboxSearches(interests));
+        return interests;
+      });
     const published = (event: EventRecord): void => {
+      if (!reader.peer.mayRead(event)) return;
       if (POST_KINDS.has(event.kind)) posts = [event, ...posts].slice(0, RECENT_POSTS);
       else if (!SETTING_KINDS.includes(event.kind)) return;
       // Once for all that the agent has in one commit, and not in the way of its acknowledgements.
@@ -133,11 +138,7 @@ export class Stream {
       isDue = true;
       setImmediate(() => {
         isDue = false;
-        try {
-          if (this.#open) follow();
-        } catch (error) {
-          this.#fail(error);
-        }
+        if (this.#open) follow().catch((error: unknown) => this.#fail(error));
       });
     };
     const recommendations = async (): Promise<Uint8Array[]> => {
@@ -145,18 +146,19 @@ export class Stream {
       return items.length > 0 ? [anp2.sign(KIND.recommendation, [['p', agent]], { items }).json] : [];
     };
     const opening = async (): Promise<Uint8Array[]> => {
-      posts = [...posts, ...(await recentPosts(reader, agent))].slice(0, RECENT_POSTS);
+      await follow();
+      const stored = await recentPosts(reader, agent);
+      posts = [...posts, ...stored].slice(0, RECENT_POSTS);
       if (!this.#open) return [];
-      const interests = follow();
-      const waiting = society.ledger.beacons
-        .active()
-        .filter((beacon) => isMeantFor(interests, beacon) && !pushed.has(beacon.id) && reader.mayShow(beacon));
+      const interests = await follow();
+      const waiting = await reader.facts.beacons((beacon) => isMeantFor(interests, beacon) && !pushed.has(beacon.id));
       return [
         ...(await beaconEvents(reader, waiting.slice(0, MAX_BEACONS))).map(reader.render),
         ...(await recommendations()),
       ];
     };
-    follow();
+    // It must be subscribed from the start, since that is how it learns of its end.
+    search([{ kinds: new Set([KIND.beacon]), tags: tagged('p', [agent]), limit: 0 }]);
     const timer = setInterval(() => this.#sendWhenRead(recommendations()), RECOMMEND_MS).unref();
     this.#cleanups.push(
       () => clearInterval(timer),
@@ -168,7 +170,7 @@ export class Stream {
   #isAppealFor(agent: string, flag: EventRecord): boolean {
     const { society, watch } = this.anp2;
     const isOwnHidden = (id: string): boolean =>
-      watch.authorOf(id) === flag.pubkey && society.isHidden(id, flag.pubkey);
+      watch.hidden.get(id) === flag.pubkey && society.isHidden(id, flag.pubkey);
     return society.standing.topFivePercent.has(agent) && isFlagOf('appeal', flag) && idsIn(flag, 'e').some(isOwnHidden);
   }
 }

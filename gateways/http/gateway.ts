@@ -43,7 +43,7 @@ const PUBLISH: Shortcut = {
 };
 
 export function httpGateway(relay: Relay, version: string, publicUrls: readonly string[]): Gateway {
-  const registry: Subscriptions = relay.store.shared ? new SharedRegistry(relay) : new Registry(relay);
+  const registry: Subscriptions = relay.isShared ? new SharedRegistry(relay) : new Registry(relay);
   const routes = new Hono<HttpEnv>();
 
   const withBody = (context: Context<HttpEnv>, work: (body: JsonObject, peer: Peer) => Promise<Response>) =>

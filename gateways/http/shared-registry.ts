@@ -5,7 +5,7 @@ import { parseFilters } from '../../src/event/filter/parse.js';
 import { parseJson } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import { firstTagValue } from '../../src/event/rules.js';
-import { isOwnRecord, OWN_KINDS, ownRecord, ownRecordsOf, RecordClock } from '../../src/relay/own-records.js';
+import { OWN_KINDS, ownRecord, RecordClock } from '../../src/relay/own-records.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { EventStream } from '../common/sse.js';
 import { MAX_IDLE_MS, Registry, type Subscriptions } from './registry.js';
@@ -35,7 +35,7 @@ export class SharedRegistry implements Subscriptions {
 
   constructor(private readonly relay: Relay) {
     this.#local = new Registry(relay, (id) => this.#notes.delete(id));
-    relay.onStored((event) => isOwnRecord(event) && event.kind === OWN_KINDS.subscription && this.#apply(event));
+    relay.onSubscriptionRecord((record) => this.#apply(record));
   }
 
   async create(wantedId: unknown, filterJson: unknown, address: string): Promise<string> {
@@ -94,13 +94,8 @@ export class SharedRegistry implements Subscriptions {
     const { relay } = this;
     await relay.sync();
     if (!this.#notes.has(id) && id.length <= relay.limits.maxSubscriptionIdLength) {
-      const { events } = await relay.store.query({
-        filter: ownRecordsOf(OWN_KINDS.subscription, id),
-        limit: 1,
-        upTo: relay.head,
-        now: relay.now(),
-      });
-      for (const record of events) this.#apply(record);
+      const record = await relay.subscriptionRecord(id);
+      if (record) this.#apply(record);
     }
     this.#local.get(id);
     return this.#notes.get(id) as Note;

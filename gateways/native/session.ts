@@ -11,6 +11,7 @@ import type { Relay } from '../../src/relay/relay.js';
 import type { Channel, Unfinished } from '../../src/transport/channel.js';
 import { encodeMessage, readRequests } from '../../src/wire/codec.js';
 import { formatOfFirstFrame, unwrapJson } from '../../src/wire/envelope.js';
+import { EXIT_SUB_PREFIX, REPLICA_SUB_ID } from '../../src/wire/exits.js';
 import { MessageType } from '../../src/wire/generated/aether.js';
 import { jsonFrame, readJsonRequest } from '../../src/wire/json-codec.js';
 import { errorMessage, invalidMessage, type RelayMessage, type Request } from '../../src/wire/messages.js';
@@ -196,6 +197,8 @@ class Session implements Outlet, WireListener {
         throw new RelayError('subscription_not_found', `there is no subscription ${quoted(subId)}`);
       }
       const filters = parseFilters(request.filters, 'subscription', this.relay.limits);
+      if (subId === REPLICA_SUB_ID) peer.client.isReplica = true;
+      if (subId.startsWith(EXIT_SUB_PREFIX)) peer.client.destination = subId.slice(EXIT_SUB_PREFIX.length);
       peer.subscribe(subId, filters, this.#sink(subId), request.after);
       return { type: 'subscribed', subId };
     } catch (error) {

@@ -70,17 +70,25 @@ export class Facts {
     this.event = new EventFacts(subject.event);
   }
 
+  /** For everyone at once it throws, and so the rule counts against the event. */
+  get #reader(): Client {
+    const { client } = this.subject;
+    if (!client.everyone) return client;
+    client.everyone.differs = true;
+    throw new Error('that depends on who asks, and when');
+  }
+
   get door(): string {
     return this.subject.client.door;
   }
   get address(): string {
-    return this.subject.client.address?.replace(/^::ffff:/, '') ?? '';
+    return this.#reader.address?.replace(/^::ffff:/, '') ?? '';
   }
   get identities(): string[] {
-    return [...this.subject.client.pubkeys];
+    return [...this.#reader.pubkeys];
   }
   get tenants(): string[] {
-    return this.tenantsOf(this.subject.client.pubkeys);
+    return this.tenantsOf(this.#reader.pubkeys);
   }
   get author_tenants(): string[] {
     return this.tenantsOf([this.subject.event.pubkey]);
@@ -92,7 +100,7 @@ export class Facts {
     return this.subject.destination ?? '';
   }
   get now(): bigint {
-    return BigInt(Math.floor(this.subject.now / 1000));
+    return this.#reader && BigInt(Math.floor(this.subject.now / 1000));
   }
   get carrier(): object {
     const json = this.#carrier ?? (this.isCarrier && contentJson(this.subject.event));

@@ -1,9 +1,11 @@
 // The allow and ban lists.
+
+import { isCarrierOrHop } from '../event/copies.js';
 import { RelayError } from '../event/errors.js';
-import { claimedOriginalOf } from '../event/proxy.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';
-import { OWN_KINDS, ownRecord, RecordClock } from '../relay/own-records.js';
+import { provenanceOf } from '../relay/gate/carrier-links.js';
+import { listEntryOf, OWN_KINDS, ownRecord, RecordClock } from '../relay/own-records.js';
 import type { Client } from '../relay/policy.js';
 import { addressGroup } from '../transport/address.js';
 
@@ -30,8 +32,6 @@ function emptyList(): List {
 export class Lists {
   readonly allowed: List = emptyList();
   readonly banned: List = emptyList();
-  /** The key that each of the bridge's stands for, where that was ever banned. */
-  readonly #owners = new Map<string, string>();
   readonly #clock = new RecordClock();
 
   get isEmpty(): boolean {
@@ -39,14 +39,12 @@ export class Lists {
   }
 
   apply(record: EventRecord): void {
-    const [, listing, subject, value = ''] =
-      /^(allowed|banned):(\w+):(.*)$/.exec(firstTagValue(record.tags, 'd') ?? '') ?? [];
+    const { listing, subject, value } = listEntryOf(record);
     if (!LIST_SUBJECTS.includes(subject as ListSubject)) return;
     this.#clock.saw(record);
     const entries = this[listing as Listing][subject as ListSubject];
     if (firstTagValue(record.tags, 'listed') === undefined) entries.delete(value);
     else entries.set(value, record.text);
-    for (const [key, alias = ''] of record.tags) if (key === 'alias') this.#owners.set(alias, value);
   }
 
   /** The records that put a value on a list, or without a reason take it off. Allowing it also lifts its ban. */
@@ -56,15 +54,11 @@ export class Lists {
     value: string,
     reason: string | undefined,
     nowMs: number,
-    aliases: readonly string[] = [],
   ): EventRecord[] {
     const isListed = reason !== undefined;
     if (isListed && this[listing][subject].size >= MAX_ENTRIES)
       throw new RelayError('too_large', `a list may have ${MAX_ENTRIES} entries`);
-    const [name, tags] = [
-      `${listing}:${subject}:${value}`,
-      isListed ? [['listed', 'yes'], ...aliases.map((alias) => ['alias', alias])] : [],
-    ];
+    const [name, tags] = [`${listing}:${subject}:${value}`, isListed ? [['listed', 'yes']] : []];
     const liftsBan = isListed && listing === 'allowed' && this.banned[subject].has(value);
     return [
       ownRecord(OWN_KINDS.listEntry, name, this.#clock.next(nowMs), reason ?? '', tags),
@@ -76,12 +70,10 @@ export class Lists {
     return this.banned.ip.size > 0 && address !== undefined && this.banned.ip.has(listedAddress(address));
   }
 
-  /** A ban reaches the bridge's mirrors too. */
   withholds(event: EventRecord): boolean {
     const { pubkey: keys, event: ids } = this.banned;
-    if (ids.size > 0 && (ids.has(event.id) || ids.has(claimedOriginalOf(event)?.id ?? ''))) return true;
-    if (keys.size === 0 || this.allowed.event.has(event.id)) return false;
-    return keys.has(event.pubkey) || keys.has(this.#owners.get(event.pubkey) ?? '');
+    if (ids.size > 0 && ids.has(event.id)) return true;
+    return keys.size > 0 && keys.has(event.pubkey) && !this.allowed.event.has(event.id);
   }
 
   /** Why an event may not be published. An allow list that has entries admits nothing else. */
@@ -90,6 +82,7 @@ export class Lists {
     if (banned.event.has(event.id)) return 'this event is banned';
     if (allowed.event.has(event.id)) return undefined;
     if (banned.pubkey.has(event.pubkey)) return 'this key is banned';
+    if (isCarrierOrHop(event) && banned.pubkey.has(provenanceOf(event).emitter ?? '')) return 'its emitter is banned';
     if (allowed.pubkey.size > 0 && !allowed.pubkey.has(event.pubkey))
       return "this key is not on the relay's allow list";
     const kind = String(event.kind);

@@ -1,7 +1,11 @@
 // The relay's policy stage: lists, rules, carriers and the quarantine.
+
+import { CARRIER_KIND, HOP_KIND } from '../event/aether/carrier-kinds.js';
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
-import { isOwnRecord, OWN_KINDS, ownRecordsOf } from '../relay/own-records.js';
+import { type Backstage, backstageOf } from '../relay/backstage.js';
+import { hashOf } from '../relay/gate/carrier-links.js';
+import { isOwnRecord, OWN_KINDS, ownRecordsOf, unwrapped, wrapped } from '../relay/own-records.js';
 import {
   BRIDGE_DOOR,
   type Client,
@@ -13,15 +17,13 @@ import {
 import type { Relay } from '../relay/relay.js';
 import { queryPages } from '../relay/store.js';
 import { oneAtATime } from '../relay/turn.js';
-import type { Gate, Passage } from './gate.js';
+import type { Inspector, Passage } from './inspector.js';
 import { type Listing, type ListSubject, Lists } from './lists.js';
-import { type Held, Quarantine, unwrapped, wrapped } from './quarantine.js';
+import { type Held, Quarantine } from './quarantine.js';
+import { tenantOf } from './tenants.js';
 import { UNMETERED, VOUCHED } from './waivers.js';
 
 const RELEASE_DOOR = 'release';
-
-/** The other keys under which an author's events are served here. */
-type AliasesOf = (pubkey: string) => readonly string[];
 
 export class Membrane {
   lists: Lists = new Lists();
@@ -31,30 +33,39 @@ export class Membrane {
   readonly #refunds = new WeakMap<EventRecord, (() => void)[]>();
   readonly #inTurn = oneAtATime();
 
+  readonly #backstage: Backstage;
+  /** How many notes of removals the lists have taken in. */
+  #removalCount = 0;
+
   private constructor(
     private readonly relay: Relay,
     /** Absent where there are neither rules nor carriers. */
-    private readonly gate: Gate | undefined,
-    private readonly aliasesOf: AliasesOf,
-  ) {}
+    private readonly inspector: Inspector | undefined,
+  ) {
+    this.#backstage = backstageOf(relay);
+  }
 
   /** Must be called before any client can publish, and after the policies that are to refuse first. */
-  static async start(relay: Relay, gate: Gate | undefined, aliasesOf: AliasesOf): Promise<Membrane> {
-    const membrane = new Membrane(relay, gate, aliasesOf);
+  static async start(relay: Relay, inspector: Inspector | undefined): Promise<Membrane> {
+    const membrane = new Membrane(relay, inspector);
+    const { store, removals, onStored } = membrane.#backstage;
     relay.addPolicy(membrane.#policy);
-    relay.onStored((event) => membrane.#note(event, membrane));
-    relay.onRemoved(
-      (event) => isOwnRecord(event) && event.kind <= OWN_KINDS.quarantined,
-      () => membrane.#inTurn(() => membrane.#load()),
-    );
+    onStored((event) => membrane.#note(event, membrane));
+    membrane.#removalCount = removals.count;
+    removals.listeners.add(() => membrane.#inTurn(() => membrane.#followRemovals()));
     await membrane.#load();
-    await gate?.learnAll(relay);
+    await inspector?.learnAll(store, relay.head);
     return membrane;
   }
 
-  /** What may go to another relay in this event's place: itself, a reduced copy, or nothing. */
+  /** Whether a rule keeps anything from readers or from other relays. */
+  get hasRestrictingRules(): boolean {
+    const rules = this.inspector?.rules;
+    return rules !== undefined && (rules.guards('read') || rules.guards('egress'));
+  }
+
+  /** What goes to another relay in the place of an event that the gate has passed: itself, a reduced copy, or nothing. */
   egress(event: EventRecord, client: Client, destination: string): readonly EventRecord[] {
-    if (this.lists.withholds(event)) return [];
     try {
       const { verdict, copies = [event] } = this.#pass('egress', {
         event,
@@ -71,12 +82,11 @@ export class Membrane {
 
   /** Resolves once it is durable and in force. Without a reason, the value leaves the list. */
   async list(listing: Listing, subject: ListSubject, value: string, reason?: string): Promise<void> {
-    const aliases = listing === 'banned' && subject === 'pubkey' && reason !== undefined ? this.aliasesOf(value) : [];
-    await this.relay.commit(this.lists.recordsFor(listing, subject, value, reason, this.relay.now(), aliases));
+    await this.relay.commit(this.lists.recordsFor(listing, subject, value, reason, this.relay.now()));
   }
 
   async heldEvent(id: string): Promise<EventRecord | undefined> {
-    const { events } = await this.relay.store.query({
+    const { events } = await this.#backstage.store.query({
       filter: ownRecordsOf(OWN_KINDS.quarantined, id),
       limit: 1,
       upTo: this.relay.head,
@@ -157,29 +167,36 @@ export class Membrane {
 
   /** The original is kept, but never as an event that a later change of rules could lay open. */
   #sealed(event: EventRecord, copies: readonly EventRecord[]): Diversion {
-    return { events: [wrapped(OWN_KINDS.sealed, event, event.createdAt), ...copies] };
+    return { events: [wrapped(OWN_KINDS.sealed, event, event.createdAt, [['carrier', hashOf(event)]]), ...copies] };
   }
 
-  readonly #mayRead = (event: EventRecord, client: Client): boolean =>
-    !this.lists.withholds(event) &&
-    (!this.gate?.rules.guards('read') || this.gate.read({ event, client, now: this.relay.now() }).action === 'allow');
+  /** A tenant's boundary holds with or without `--carriers`, and with no rule file nobody is a member. */
+  readonly #mayRead = (event: EventRecord, client: Client, isSource: boolean): boolean => {
+    // A relay that has a banned key's events must still hear that they were withdrawn.
+    if (this.lists.withholds(event) && (isSource || !client.isReplica || !this.#backstage.gate.withdraws(event)))
+      return false;
+    if (!this.inspector) return tenantOf(event) === undefined;
+    return this.inspector.read({ event, client, now: this.relay.now() }).action === 'allow';
+  };
 
-  #pass(...given: Parameters<Gate['pass']>): Passage {
-    return this.gate?.pass(...given) ?? { verdict: { action: 'allow', reductions: [] } };
+  #pass(...given: Parameters<Inspector['pass']>): Passage {
+    return this.inspector?.pass(...given) ?? { verdict: { action: 'allow', reductions: [] } };
   }
 
-  /** To be called when the gate's rules have changed. */
+  /** To be called when the inspector's rules have changed. */
   arm(): void {
-    const [{ lists }, rules] = [this, this.gate?.rules];
+    const [{ lists }, rules] = [this, this.inspector?.rules];
     this.#policy.review = !lists.isEmpty || rules?.guards('publish') ? this.#review : undefined;
     this.#policy.cameToNothing = this.#policy.review && this.#cameToNothing;
-    this.#policy.mayRead =
-      lists.banned.pubkey.size + lists.banned.event.size > 0 || rules?.guards('read') ? this.#mayRead : undefined;
+    this.#policy.mayRead = this.#mayRead;
+    this.#policy.readRef = rules?.guards('read') ? rules.readRef : '';
+    const bans = lists.banned.pubkey.size + lists.banned.event.size;
+    this.#policy.guards = bans > 0 || this.hasRestrictingRules ? undefined : { aether: [CARRIER_KIND, HOP_KIND] };
     this.#policy.admits = lists.banned.ip.size > 0 ? (client) => !this.lists.blocks(client) : undefined;
   }
 
   #note(event: EventRecord, into: Pick<Membrane, 'lists' | 'quarantine'>): void {
-    this.gate?.learn(event);
+    this.inspector?.learn(event);
     if (!isOwnRecord(event)) return;
     if (event.kind === OWN_KINDS.quarantined) into.quarantine.apply(event);
     if (event.kind !== OWN_KINDS.listEntry) return;
@@ -189,13 +206,23 @@ export class Membrane {
     if (event.tags[0]?.[1]?.startsWith('banned:ip:')) this.relay.evictUnwelcome();
   }
 
+  async #followRemovals(): Promise<void> {
+    const { removals } = this.#backstage;
+    const { count } = removals;
+    let isStale = false;
+    for (let at = this.#removalCount; at < count && !isStale; at++)
+      isStale = (await removals.after(at))?.some(({ protocol }) => protocol === 'aether') ?? true;
+    if (isStale) await this.#load();
+    this.#removalCount = count;
+  }
+
   async #load(): Promise<void> {
     const { relay } = this;
     const [fresh, later] = [{ lists: new Lists(), quarantine: new Quarantine() }, [] as EventRecord[]];
-    const stopListening = relay.onStored((event) => isOwnRecord(event) && later.push(event));
+    const stopListening = this.#backstage.onStored((event) => isOwnRecord(event) && later.push(event));
     try {
       for (const kind of [OWN_KINDS.listEntry, OWN_KINDS.quarantined]) {
-        for await (const page of queryPages(relay.store, {
+        for await (const page of queryPages(this.#backstage.store, {
           filter: ownRecordsOf(kind),
           limit: 500,
           upTo: relay.head,

@@ -1,11 +1,9 @@
 // Events that wait for the operator. Each lies inside a record of the relay's own, so no filter can find it.
 import { RelayError } from '../event/errors.js';
-import { parseJson } from '../event/json/json.js';
-import { eventFromJson } from '../event/json/parse.js';
 import type { EventRecord } from '../event/record.js';
-import { firstTagValue, type Tag } from '../event/rules.js';
+import { firstTagValue } from '../event/rules.js';
 import { NS_PER_MS } from '../event/time.js';
-import { OWN_KINDS, ownRecord } from '../relay/own-records.js';
+import { OWN_KINDS, ownRecord, wrapped } from '../relay/own-records.js';
 import type { Client } from '../relay/policy.js';
 
 const [MAX_EVENTS, MAX_BYTES] = [100_000, 1024 * 1024 * 1024];
@@ -19,14 +17,6 @@ export interface Held {
   readonly heldAt: number;
   readonly bytes: number;
   readonly client: Client;
-}
-
-export function wrapped(kind: number, event: EventRecord, createdAt: bigint, tags: readonly Tag[] = []): EventRecord {
-  return ownRecord(kind, event.id, createdAt, event.json, [['by', event.pubkey], ...tags]);
-}
-
-export function unwrapped(record: EventRecord): EventRecord {
-  return eventFromJson(parseJson(record.content));
 }
 
 export class Quarantine {

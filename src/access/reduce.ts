@@ -1,5 +1,6 @@
 import { type Carrier, composeCarrier, threadRootOf } from '../carrier/carrier.js';
 import type { CarrierProtocol } from '../carrier/protocol.js';
+import { COPY_NOTE } from '../event/aether/carrier-kinds.js';
 import { isObject } from '../event/json/json.js';
 import type { Reduction } from './rule-file.js';
 
@@ -7,8 +8,6 @@ export interface Typed {
   readonly carrier: Carrier;
   readonly protocol: CarrierProtocol;
 }
-
-const COPY_NOTE = 'membrane: ';
 
 /** By its own word. */
 export function isReducedCopy({ provenance: { emitter, transforms } }: Carrier): boolean {

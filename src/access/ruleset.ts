@@ -1,15 +1,15 @@
 // Decides on one event. It is the same for a relay's doors and a graph's edges, and knows of neither.
-import { type Carrier, COMMONS, signersOf } from '../carrier/carrier.js';
+import { type Carrier, signersOf } from '../carrier/carrier.js';
 import { isOfKind } from '../carrier/events.js';
 import { parsed, refOf } from '../carrier/refs.js';
-import { CARRIER_KIND, HOP_KIND } from '../event/aether/carrier-kinds.js';
+import { CARRIER_KIND } from '../event/aether/carrier-kinds.js';
 import { messageOf, quoted } from '../event/errors.js';
-import { firstTagValue } from '../event/rules.js';
 import { pubkeyOf } from '../files/typed-keys.js';
 import { RateLimiter } from '../relay/publishing/rate-limiter.js';
 import { addressGroup } from '../transport/address.js';
 import { type Condition, compileCondition, Facts, type Subject } from './conditions.js';
 import { type LimitKey, type Reduction, type RuleText, ruleFileSchema, STAGES, type Stage } from './rule-file.js';
+import { tenantOf } from './tenants.js';
 import type { Waiver } from './waivers.js';
 
 export type Verdict =
@@ -42,7 +42,7 @@ export interface RulesetOptions {
 
 type Rule = RuleText & { readonly condition: Condition | undefined };
 
-const ALLOWED: Verdict = { action: 'allow', reductions: [] };
+export const ALLOWED: Verdict = { action: 'allow', reductions: [] };
 const CARRIER_ACTIONS: readonly string[] = ['require_signatures', 'redact', 'downgrade'];
 
 function limitValue(key: LimitKey, { event, client, carrier }: Case): unknown {
@@ -57,6 +57,8 @@ function limitValue(key: LimitKey, { event, client, carrier }: Case): unknown {
 
 export class Ruleset {
   readonly ref: string;
+  /** The same for any two files that let the same be read. */
+  readonly readRef: string;
   readonly size: number;
   readonly #byStage: Record<Stage, Rule[]> = { publish: [], read: [], egress: [] };
   readonly #limiters = new Map<string, RateLimiter>();
@@ -68,6 +70,8 @@ export class Ruleset {
   constructor(file: unknown, { carriers, usualStages = ['publish'], previous, onFault }: RulesetOptions) {
     const { rules, tenants } = parsed(ruleFileSchema, file, '');
     [this.ref, this.size, this.#carriers, this.#onFault] = [refOf(file), rules.length, carriers, onFault];
+    const forReading = rules.filter(({ on = usualStages }) => on.includes('read'));
+    this.readRef = refOf([carriers, tenants, forReading.map(({ when = '', action }) => [when, action])]);
     this.#members = new Map(Object.entries(tenants).map(([tenant, keys]) => [tenant, new Set(keys)]));
     rules.forEach((rule, i) => {
       const { name, action, when, on = usualStages } = rule;
@@ -90,16 +94,17 @@ export class Ruleset {
     });
   }
 
-  /** Whether anything could be refused at this stage. */
+  /** Whether a rule could refuse anything at this stage. */
   guards(stage: Stage): boolean {
-    return this.#carriers || this.#byStage[stage].length > 0;
+    return stage === 'publish'
+      ? this.#carriers || this.#byStage.publish.length > 0
+      : this.#byStage[stage].some(({ action }) => action !== 'allow');
   }
 
   /** Why an event of a tenant is closed to those who hold these keys, if it is. */
   tenantFault({ event }: Subject, keys: Iterable<string>): string | undefined {
-    if (!this.#carriers || !(isOfKind(event, CARRIER_KIND) || isOfKind(event, HOP_KIND))) return undefined;
-    const tenant = firstTagValue(event.tags, 'tenant') ?? COMMONS;
-    return tenant === COMMONS || this.#tenantsOf(keys).includes(tenant)
+    const tenant = tenantOf(event);
+    return tenant === undefined || this.#tenantsOf(keys).includes(tenant)
       ? undefined
       : `only members of ${quoted(tenant)} may do that`;
   }
@@ -119,7 +124,7 @@ export class Ruleset {
       } catch (error) {
         // It fails closed, or a client could get round a rule by breaking its condition.
         fault = `; its condition failed: ${messageOf(error).split('\n')[0]?.slice(0, 200)}`;
-        this.#onFault?.(name, fault.slice(2));
+        if (!given.client.everyone) this.#onFault?.(name, fault.slice(2));
         if (action === 'allow') continue;
       }
       const refusal = (

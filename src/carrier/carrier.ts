@@ -1,11 +1,11 @@
 // The envelope of New Hope §2.2.
 import { z } from 'zod';
+import { COMMONS } from '../event/aether/carrier-kinds.js';
 import { encodeUtf8, fromBase64, fromHex, toBase64, toHex, verifyEd25519 } from '../event/bytes/platform.js';
 import type { Signer } from '../event/sign.js';
 import { didOf, pubkeyOf } from '../files/typed-keys.js';
 import { did, invalid, parsed, ref, refOf } from './refs.js';
 
-export const COMMONS = 'commons';
 /** Each is verified on the event loop. */
 const MAX_SIGNATURES = 16;
 /** Of each list of pointers, transforms or labels. */

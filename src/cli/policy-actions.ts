@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { Gate } from '../access/gate.js';
+import { Inspector } from '../access/inspector.js';
 import type { Stage } from '../access/rule-file.js';
 import { parsed } from '../carrier/refs.js';
 import { readEvents } from '../data/read-events.js';
@@ -29,16 +29,20 @@ interface TestFlags {
 /** The clock is the latest time that an event so far was signed at, so limits act as they would have. */
 async function test(flags: TestFlags, rulesPath: string, eventsPath: string): Promise<void> {
   const { on: stage, door, address, identity = [], destination = '', carriers = false } = flags;
-  const gate = new Gate(readRules(rulesPath, { carriers }), carriers, createSigner('aether', randomBytes(32)));
+  const inspector = new Inspector(
+    readRules(rulesPath, { carriers }),
+    carriers,
+    createSigner('aether', randomBytes(32)),
+  );
   const client = { door, address, pubkeys: new Set(identity.map((key) => parsed(anyKey, key, 'identity'))) };
   let now = 0;
   const judge = (event: EventRecord): { verdict: string } & Record<string, unknown> => {
     now = Math.max(now, Number(event.createdAt / NS_PER_MS));
     const given = { event, client, now, destination };
     try {
-      gate.learn(event);
+      inspector.learn(event);
       const { verdict, copies } =
-        stage === 'read' ? { verdict: gate.read(given), copies: undefined } : gate.pass(stage, given);
+        stage === 'read' ? { verdict: inspector.read(given), copies: undefined } : inspector.pass(stage, given);
       if (verdict.action !== 'allow') return { verdict: verdict.action, rule: verdict.rule, message: verdict.message };
       const copy = copies?.at(-1);
       return copy

@@ -26,6 +26,7 @@ export interface ConnectOptions extends Patience, SessionChoices {
   readonly route?: Route | undefined;
 }
 
+import { EXIT_SUB_PREFIX } from '../wire/exits.js';
 export interface SubscribeOptions extends Patience {
   readonly after?: string | undefined;
   /** Events for which this holds are passed over unverified, as those are that the reader already has. */
@@ -34,6 +35,8 @@ export interface SubscribeOptions extends Patience {
   readonly onSkip?: () => void;
   /** Called when the reader is past the stored events. */
   readonly onLive?: () => void;
+  /** @internal One of the ids that the relay gives a meaning. */
+  readonly subId?: string;
 }
 
 export const CONNECT_OPTIONS: Readers<ConnectOptions & Deadline> = { ...SESSION_CHOICES, route: asGiven, ...PATIENCE };
@@ -230,6 +233,14 @@ export class Connection {
     return events;
   }
 
+  /** @internal Those of the events that the relay would let this client pass on to `url`, by their ids. */
+  async mayLeaveFor(url: string, ids: readonly string[], patience: Patience): Promise<Set<string>> {
+    const options = { ...patience, subId: (EXIT_SUB_PREFIX + url).slice(0, 256) };
+    const found = new Set<string>();
+    for await (const { id } of await this.#subscribe([{ ids }], options, true)) found.add(id);
+    return found;
+  }
+
   /** Ends the subscriptions, and rejects the publishes and queries that are not yet answered. */
   close(): void {
     const error = new ConnectionError('the connection was closed');
@@ -242,7 +253,7 @@ export class Connection {
     const { after, signal } = options;
     if (this.#closedBy) throw this.#closedBy;
     signal?.throwIfAborted();
-    const subId = (++this.#subscriptionCount).toString(36);
+    const subId = options.subId ?? (++this.#subscriptionCount).toString(36);
     const checked = checkedFilters(filters);
     // In the binary format, an earlier relay would not see the field, and would send everything.
     if (this.limits.max_search_length === undefined && checked.some(({ search }) => search)) {

@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { packEvents } from '../../storage/threaded/batch.js';
 import type { StoreCalls } from '../../storage/threaded/calls.js';
@@ -9,12 +10,13 @@ import { FolderHeldError, holdDataFolder } from '../files/data-folder.js';
 import { innerPeer } from '../relay/inner-peer.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import { Relay } from '../relay/relay.js';
-import { noteRemovals } from '../relay/upkeep/removals.js';
+import { Removals } from '../relay/upkeep/removals.js';
 import { backendOf, type Config, limitsOf, parseConfig } from '../server/config.js';
 import { type ControlCalls, type ImportResult, importEvents } from '../server/control.js';
 import { callLocally } from '../server/local-socket.js';
 import { createLog } from '../server/log.js';
 import { backendsIn, openStore } from '../server/open-store.js';
+import { type RunningAccess, startAccess, viewsFolder } from '../server/start-access.js';
 import { startMembrane } from '../server/start-membrane.js';
 import { type SyncRequest, type SyncResult, syncWith } from '../server/sync.js';
 import { contentRefusal } from '../society/content.js';
@@ -25,7 +27,10 @@ export interface Site {
   readonly store: ManagedStore;
   /** Puts the events through the pipeline. Calls take effect in order. */
   import(events: readonly EventRecord[]): Promise<ImportResult[]>;
-  settleRemovals(): Promise<void>;
+  /** Removes the events for good. */
+  erase(events: readonly EventRecord[]): Promise<void>;
+  /** Takes what is left of erased events out of the files of ANP2's views. */
+  scrubViews(): Promise<void>;
   sync(request: SyncRequest): Promise<SyncResult>;
   /** One of NIP-86's methods. */
   manage(method: string, params: readonly unknown[]): Promise<unknown>;
@@ -89,6 +94,8 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
     stop();
     return { relay, membrane, peer: innerPeer(relay, IMPORT_DOOR) };
   };
+  let removals: Removals | undefined;
+  let hasErasedAnp2 = false;
   let pipeline: ReturnType<typeof startPipeline> | undefined;
   return {
     storage: backendOf(config.storage),
@@ -97,11 +104,26 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
       pipeline ??= startPipeline();
       return importEvents((await pipeline).peer, events);
     },
-    settleRemovals: () => noteRemovals(store),
+    async erase(events) {
+      hasErasedAnp2 ||= events.some(({ protocol }) => protocol === 'anp2');
+      removals ??= await Removals.of(store);
+      await removals.remove(events, 'for good');
+    },
+    async scrubViews() {
+      // They hold names from those events. The next start builds them anew.
+      if (hasErasedAnp2) rmSync(viewsFolder(config.data), { recursive: true, force: true });
+    },
     async sync(request) {
-      pipeline ??= startPipeline();
-      const { relay, membrane } = await pipeline;
-      return syncWith(relay, membrane, request, new AbortController().signal);
+      const relay = await Relay.start({ store, limits: limitsOf(config), report });
+      let access: RunningAccess | undefined;
+      try {
+        access = await startAccess(relay, config, createLog('warn'));
+        return await syncWith(access, request, new AbortController().signal);
+      } finally {
+        await access?.stop();
+        await relay.close();
+        await access?.close();
+      }
     },
     async manage(method, params) {
       if (['releaseevent', 'allowevent'].includes(method) && config.policy === undefined) {
@@ -121,13 +143,15 @@ async function reachRelay({ data, storage }: Config): Promise<Site & { isMeant: 
   const relay = await callLocally<StoreCalls & ControlCalls>(data);
   const close = async (): Promise<void> => relay.close();
   const faults = (): Promise<string[]> => relay.call('faults', undefined);
+  const store = await RemoteStore.open({ writer: relay, reader: relay, faults, close });
   return {
     // The default says nothing of what the user wants.
     isMeant: storage === parseConfig({}).storage || (await relay.call('usesStorage', storage)),
     storage: await relay.call('storage', undefined),
-    store: await RemoteStore.open({ writer: relay, reader: relay, faults, close }),
+    store,
     import: (events) => relay.call('import', packEvents(events)),
-    settleRemovals: () => relay.call('settleRemovals', undefined),
+    erase: (events) => store.remove(events, 'for good'),
+    scrubViews: () => relay.call('scrubViews', undefined),
     sync: (request) => relay.call('sync', request),
     manage: (method, params) => relay.call('manage', { method, params }),
     close,

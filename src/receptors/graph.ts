@@ -1,11 +1,13 @@
 // A graph file, read and checked.
+
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { Protocols } from '../access/protocols.js';
 import { Ruleset } from '../access/ruleset.js';
-import { COMMONS, MAX_LINKS } from '../carrier/carrier.js';
+import { MAX_LINKS } from '../carrier/carrier.js';
 import { CarrierProtocol } from '../carrier/protocol.js';
 import { parsed, refOf } from '../carrier/refs.js';
+import { COMMONS } from '../event/aether/carrier-kinds.js';
 import { messageOf, quoted } from '../event/errors.js';
 import { readTextFile } from '../files/text-file.js';
 import { readYamlFile } from '../files/yaml-file.js';

@@ -6,6 +6,7 @@ import type { Case } from '../access/ruleset.js';
 import { type Carrier, composeCarrier, threadRootOf } from '../carrier/carrier.js';
 import type { CarrierProtocol } from '../carrier/protocol.js';
 import { canonical, parsed } from '../carrier/refs.js';
+import { COMMONS } from '../event/aether/carrier-kinds.js';
 import { messageOf, quoted } from '../event/errors.js';
 import { parseJson } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
@@ -91,9 +92,15 @@ export class Hopper {
     } catch (error) {
       return { outcome: 'invalid', cause: messageOf(error) };
     }
-    if (!receptor) return { outcome: 'sent', copy };
     const { carrier } = copy ?? typed;
     const { tenant } = carrier.policy_context;
+    if (!receptor) {
+      // A rule that moves a copy to another tenant says in so many words that it may leave this one.
+      const staysHome = tenant !== COMMONS && tenant === typed.carrier.policy_context.tenant;
+      return staysHome
+        ? { outcome: 'denied', cause: `it may not leave the tenant ${quoted(tenant)}` }
+        : { outcome: 'sent', copy };
+    }
     if (!receptor.tenants.includes(tenant))
       return { outcome: 'denied', cause: `${to} is not in the tenant ${quoted(tenant)}` };
     try {

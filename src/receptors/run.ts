@@ -6,6 +6,7 @@ import { CARRIER_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 import { toHex } from '../event/bytes/platform.js';
 import { holdDataFolder } from '../files/data-folder.js';
 import { loadSecret } from '../files/secret-files.js';
+import { Clearance } from './clearance.js';
 import { type Graph, HOME } from './graph.js';
 import type { HopRecord } from './hop-record.js';
 import { Journal } from './journal.js';
@@ -158,11 +159,16 @@ class Run {
         () => undefined,
         (error: unknown) => (error instanceof QuorumError ? error.cause : error),
       );
+    const clearance =
+      relay === HOME ? undefined : new Clearance({ ...this.options, identity: this.#identity }, address.url);
+    this.#stop.signal.addEventListener('abort', () => clearance?.close());
     while (this.#running) {
       const letters = journal.letters(relay, LETTERS_AT_ONCE);
       // What stands behind a protocol may need it.
       letters.splice(letters.findIndex(({ event }) => event.kind === PROTOCOL_KIND) + 1 || Infinity);
-      const errors = await Promise.all(letters.map(({ event }) => send(event)));
+      const origins = letters.map(({ hop }) => (hop === null ? undefined : journal.hopAt(hop)?.origin));
+      const objections = (await clearance?.objectionsTo(origins, this.#stop.signal)) ?? [];
+      const errors = await Promise.all(letters.map(({ event }, i) => objections[i] ?? send(event)));
       const settled = [...letters.entries()].filter(([i]) => errors[i] === undefined || isFinal(errors[i]));
       if (settled.length > 0) {
         journal.atomically(() => {
@@ -170,7 +176,9 @@ class Run {
             const error = errors[i];
             journal.delivered(letter);
             if (!isFinal(error)) continue;
-            this.options.warn(`${address.url} refused event ${letter.event.id}: ${error.message}`);
+            this.options.warn(
+              `${objections[i] ? this.options.url : address.url} refused event ${letter.event.id}: ${error.message}`,
+            );
             this.#stepper.refused(relay, letter, error);
           }
         });

@@ -1,9 +1,10 @@
+import { mayBeCopy } from '../event/copies.js';
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { addressGroup } from '../transport/address.js';
+import { Gate } from './gate/gate.js';
 import type { Limits } from './limits.js';
-import { ownRecordPrivacy } from './own-records.js';
-import { type Client, type Diversion, nostrPrivacy, type Policy } from './policy.js';
+import type { Client, Diversion } from './policy.js';
 import { Committer, type OtherNodes } from './publishing/committer.js';
 import { Difficulty, type PowOptions } from './publishing/difficulty.js';
 import { RateLimiter } from './publishing/rate-limiter.js';
@@ -45,7 +46,7 @@ export class Core {
   others: OtherNodes | undefined;
   readonly recentProofs: RecentProofs = new RecentProofs();
   readonly subscriptions: SubscriptionIndex = new SubscriptionIndex();
-  readonly policies: Policy[] = [nostrPrivacy, ownRecordPrivacy];
+  readonly gate: Gate;
   readonly storedListeners: Set<(event: EventRecord) => void> = new Set();
   /** The number of the last stored event that was announced, where history hands over to live. */
   head: number;
@@ -70,6 +71,7 @@ export class Core {
     this.now = now;
     this.report = report;
     this.head = store.head;
+    this.gate = new Gate(store, now);
     this.verifier = new Verifier(verifyWorkers, () => this.busySenders);
     this.committer = new Committer(this);
     this.follower = new Follower(store, this);
@@ -95,7 +97,7 @@ export class Core {
 
   /** The word of the first policy that has one. */
   review(event: EventRecord, client: Client): RelayError | Diversion | undefined {
-    for (const policy of this.policies) {
+    for (const policy of this.gate.policies) {
       const ruling = policy.review?.(event, client, this.recentProofs);
       if (ruling) return ruling;
     }
@@ -129,11 +131,6 @@ export class Core {
     this.#authorRate.refund(pubkey);
   }
 
-  mayRead(event: EventRecord, client: Client): boolean {
-    for (const policy of this.policies) if (policy.mayRead && !policy.mayRead(event, client)) return false;
-    return true;
-  }
-
   /** What to tell a client of an error. A fault of the relay's own is reported, and its text kept back. */
   refusalFor(error: unknown): RelayError {
     this.stats.refused(error instanceof RelayError ? error.code : 'internal');
@@ -146,7 +143,8 @@ export class Core {
     const announceAll = (): void => {
       for (const event of events) if (event.seq !== 0 || !this.recentProofs.has(event)) this.announce(event);
     };
-    const before = (events[0]?.seq ?? 0) - 1;
+    // A copy cannot be announced before its sources are looked up, as they are when it is read from the log.
+    const before = events.some(mayBeCopy) ? (events.at(-1)?.seq ?? 0) : (events[0]?.seq ?? 0) - 1;
     if (before <= this.head) announceAll();
     else if (this.#earlyCommits < MAX_EARLY_COMMITS) {
       this.#earlyCommits++;

@@ -1,13 +1,13 @@
 // What the relay notes for itself is kept in the log, so that it is as durable as events and goes wherever they are copied.
 
 import { encodeUtf8, sha256, toHex } from '../event/bytes/platform.js';
-import { RelayError } from '../event/errors.js';
 import { authorsOf, type Filter } from '../event/filter/filter.js';
+import { parseJson } from '../event/json/json.js';
+import { eventFromJson } from '../event/json/parse.js';
 import type { EventRecord } from '../event/record.js';
-import type { Tag } from '../event/rules.js';
+import { firstTagValue, type Tag } from '../event/rules.js';
 import { createSigner, signEvent } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
-import { IMPORT_DOOR, type Policy } from './policy.js';
 
 /** Parameterized kinds of Aether's. */
 export const OWN_KINDS = { listEntry: 39_990, quarantined: 39_991, sealed: 39_992, subscription: 39_993 } as const;
@@ -35,6 +35,13 @@ export function ownRecordsOf(kind: number, name?: string): Filter {
   return { protocols: ['aether'], ...authorsOf([AUTHOR]), kinds: new Set([kind]), tags, limit: Infinity };
 }
 
+/** What a record of the lists is about. */
+export function listEntryOf({ tags }: EventRecord): { listing: string; subject: string; value: string } {
+  const [, listing = '', subject = '', value = ''] =
+    /^(allowed|banned):(\w+):(.*)$/.exec(firstTagValue(tags, 'd') ?? '') ?? [];
+  return { listing, subject, value };
+}
+
 /** Dates each record after all that it has seen, so that it replaces them whatever the system's clock does. */
 export class RecordClock {
   #latest = 0n;
@@ -50,10 +57,11 @@ export class RecordClock {
   }
 }
 
-export const ownRecordPrivacy: Policy = {
-  review: (event, { door }) =>
-    isOwnRecord(event) && door !== IMPORT_DOOR
-      ? new RelayError('blocked', "that key is for a relay's own records")
-      : undefined,
-  mayRead: (event) => !isOwnRecord(event),
-};
+/** A record with an event inside it, where no filter can find that. */
+export function wrapped(kind: number, event: EventRecord, createdAt: bigint, tags: readonly Tag[] = []): EventRecord {
+  return ownRecord(kind, event.id, createdAt, event.json, [['by', event.pubkey], ...tags]);
+}
+
+export function unwrapped(record: EventRecord): EventRecord {
+  return eventFromJson(parseJson(record.content));
+}

@@ -93,7 +93,7 @@ export class Peer {
 
   /** For an event that reached the door some other way than by this peer. */
   mayRead(event: EventRecord): boolean {
-    return this.core.mayRead(event, this.client);
+    return this.core.gate.mayRead(event, this.client);
   }
 
   /** Runs `step` once every earlier publish has been answered. */

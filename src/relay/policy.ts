@@ -1,7 +1,6 @@
-import { RelayError } from '../event/errors.js';
-import { parseJson } from '../event/json/json.js';
-import { parseEvent } from '../event/json/parse.js';
+import type { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
+import type { Protocol } from '../event/rules.js';
 
 /** Who is at the other end of a connection. */
 export interface Client {
@@ -12,6 +11,12 @@ export interface Client {
   readonly peer?: string | undefined;
   /** The keys that the client has proved to hold; its door adds to them. */
   readonly pubkeys: Set<string>;
+  /** Where what it reads is bound for, if it is an exit: another relay's URL. */
+  destination?: string | undefined;
+  /** It keeps a copy of the log, and so needs the events that restrict others even where those are not shown. */
+  isReplica?: boolean | undefined;
+  /** It stands for every reader of its door at any time. A policy whose answer `differs` among those says so, and refuses. */
+  readonly everyone?: { differs: boolean } | undefined;
 }
 
 /** What is stored in an event's place. The client is told `answer`, or else what became of the last of the events. */
@@ -33,8 +38,18 @@ export interface Policy {
     | undefined;
   /** Called for a publish that changed nothing: it was refused, or known already. */
   readonly cameToNothing?: ((event: EventRecord) => void) | undefined;
-  /** Called for every stored, live and counted event, at every door. */
-  readonly mayRead?: ((event: EventRecord, client: Client) => boolean) | undefined;
+  /** Called by the gate for every event that is read, and for each that it is a copy of. */
+  readonly mayRead?: ((event: EventRecord, client: Client, isSource: boolean) => boolean) | undefined;
+  /** The only kinds for which `mayRead` can be false. Without this, it can for any. */
+  readonly guards?: Partial<Record<Protocol, readonly number[] | 'all'>> | undefined;
+  /** Changes whenever `mayRead` may answer differently for a reason that is not in the log. */
+  readonly readRef?: string;
+  /** Whether the event takes its author's others out of view. It then goes wherever those may have gone. */
+  readonly withdraws?: (event: EventRecord) => boolean;
+  /** Whether something would come back into view without the event, so that retention must keep it. */
+  readonly outlastsRetention?: (event: EventRecord) => boolean;
+  /** Whether `review` may judge differently once the event is stored, so that those sent behind it must wait. */
+  readonly changesAdmission?: (event: EventRecord) => boolean;
 }
 
 /** The operator's own door: its events were accepted once already, from authors who are not here to authenticate. */
@@ -50,35 +65,3 @@ export const NOSTR_PRIVATE_KINDS: ReadonlySet<number> = new Set([4, 1059, 21_059
 export function isProtected(event: EventRecord): boolean {
   return event.protocol === 'nostr' && event.tags.some((tag) => tag[0] === '-');
 }
-
-const NOSTR_REPOST_KINDS: ReadonlySet<number> = new Set([6, 16]);
-
-/** NIP-70: a repost may name a protected event, but not carry a copy of it. */
-function embedsProtected(event: EventRecord): boolean {
-  if (!NOSTR_REPOST_KINDS.has(event.kind)) return false;
-  try {
-    return isProtected(parseEvent('nostr', parseJson(event.content)));
-  } catch {
-    return false;
-  }
-}
-
-/** What Nostr asks of a relay whichever door an event comes or leaves by. */
-export const nostrPrivacy: Policy = {
-  review(event, { pubkeys, door }) {
-    if (event.protocol !== 'nostr') return undefined;
-    if (event.kind === NOSTR_AUTH_KIND) {
-      return new RelayError('validation_failed', `kind ${NOSTR_AUTH_KIND} is for AUTH and is never published`);
-    }
-    if (door === IMPORT_DOOR) return undefined;
-    if (embedsProtected(event)) return new RelayError('blocked', 'a repost may not embed a protected event');
-    if (!isProtected(event) || pubkeys.has(event.pubkey)) return undefined;
-    const reason = pubkeys.size === 0 ? 'auth_required' : 'restricted';
-    return new RelayError('blocked', 'a protected event may only be published by its authenticated author', { reason });
-  },
-
-  mayRead(event, { pubkeys }) {
-    if (event.protocol !== 'nostr' || !NOSTR_PRIVATE_KINDS.has(event.kind)) return true;
-    return pubkeys.has(event.pubkey) || event.tags.some((tag) => tag[0] === 'p' && pubkeys.has(tag[1] ?? ''));
-  },
-};

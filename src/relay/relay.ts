@@ -1,10 +1,13 @@
 import { availableParallelism } from 'node:os';
-import { RelayError } from '../event/errors.js';
+import { messageOf, RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import { AddressTally } from '../transport/address.js';
+import { setBackstage } from './backstage.js';
 import { Core, type CoreOptions, shuttingDown } from './core.js';
+import { Lineage } from './gate/lineage.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
+import { isOwnRecord, OWN_KINDS, ownRecordsOf } from './own-records.js';
 import { type Outlet, Peer, SELF_PACED } from './peer.js';
 import type { Client, Policy } from './policy.js';
 import type { OtherNodes } from './publishing/committer.js';
@@ -26,13 +29,13 @@ export interface RelayOptions extends Partial<Omit<CoreOptions, 'limits' | 'curs
 /** More would only wait for the event loop, which feeds them. */
 const MAX_VERIFY_WORKERS = 8;
 
-/** The relay without its sockets: doors connect clients to it. */
+/** The relay without its sockets: doors connect clients to it. It hands out events only through a peer, and so through the gate. */
 export class Relay {
   readonly limits: Limits;
   readonly difficulty: Difficulty;
   readonly stats: Stats;
-  /** For reading the log and named state. Events go in through a peer, and never straight to the store. */
-  readonly store: Omit<Store, 'append' | 'remove' | 'close'>;
+  /** Whether other nodes write to its store too. */
+  readonly isShared: boolean;
   readonly cursors: Cursors;
   readonly now: () => number;
   readonly report: (error: unknown) => void;
@@ -41,6 +44,7 @@ export class Relay {
   readonly #peersByAddress = new AddressTally();
   readonly #warden: Warden;
   readonly #probe: StoreProbe;
+  readonly #lineage: Lineage;
 
   private constructor(
     core: Core,
@@ -55,7 +59,16 @@ export class Relay {
     this.limits = core.limits;
     this.difficulty = core.difficulty;
     this.stats = core.stats;
-    this.store = core.store;
+    this.isShared = core.store.shared !== undefined;
+    this.#lineage = new Lineage(core.store, core.now);
+    setBackstage(this, {
+      store: core.store,
+      gate: core.gate,
+      removals,
+      onStored: (listener) => this.#listen(listener),
+      halt: (what, cause) =>
+        core.halt(new RelayError('internal', `${what}, and this relay must be restarted: ${messageOf(cause)}`)),
+    });
     this.cursors = core.cursors;
     this.now = core.now;
     this.report = core.report;
@@ -92,11 +105,12 @@ export class Relay {
   }
 
   /** Throws a RelayError past a cap on connections. */
-  connect({ door, address, peer: peerUrl }: Omit<Client, 'pubkeys'>, outlet: Outlet): Peer {
+  connect(who: Omit<Client, 'pubkeys'>, outlet: Outlet): Peer {
     const { maxConnections, maxConnectionsPerAddress } = this.limits;
     if (this.#core.stopping) throw shuttingDown();
     if (this.halted) throw this.halted;
-    const client = { door, address, peer: peerUrl, pubkeys: new Set<string>() };
+    const { door, address, peer: peerUrl, destination, isReplica, everyone } = who;
+    const client = { door, address, peer: peerUrl, destination, isReplica, everyone, pubkeys: new Set<string>() };
     if (!this.#admits(client)) throw unwelcome();
     const fromAddress = this.#peersByAddress.of(address ?? '');
     const relayIsFull = this.#peers.size >= maxConnections;
@@ -136,7 +150,7 @@ export class Relay {
 
   /** Adds a check that holds at every door. */
   addPolicy(policy: Policy): void {
-    this.#core.policies.push(policy);
+    this.#core.gate.policies.push(policy);
   }
 
   /** On a shared store, resolves once this relay has heard of all that any had stored before the call. */
@@ -174,31 +188,20 @@ export class Relay {
       throw new RelayError('internal', 'the change could not be stored');
   }
 
-  /** `listener` sees each event in log order, before subscribers and the ack do. Returns how to stop. */
-  onStored(listener: (event: EventRecord) => void): () => void {
-    this.#core.storedListeners.add(listener);
-    return () => this.#core.storedListeners.delete(listener);
+  /** The record by which the nodes of a shared store know of an HTTP subscription. */
+  async subscriptionRecord(id: string): Promise<EventRecord | undefined> {
+    const request = { filter: ownRecordsOf(OWN_KINDS.subscription, id), limit: 1, upTo: this.head, now: this.now() };
+    return (await this.#core.store.query(request)).events[0];
   }
 
-  /** Takes stored events out, on the operator's word. A run of these calls must end with `settleRemovals`. */
+  onSubscriptionRecord(listener: (record: EventRecord) => void): void {
+    this.#listen((event) => event.kind === OWN_KINDS.subscription && isOwnRecord(event) && listener(event));
+  }
+
+  /** Takes stored events out, and first their copies, so that a crash leaves no copy without its source. */
   async remove(events: readonly EventRecord[], removal: Removal): Promise<void> {
-    await this.#core.store.remove(events, removal);
-    this.removals.took(events);
-  }
-
-  /** Resolves once what is derived from the log has been derived anew. */
-  settleRemovals(): Promise<void> {
-    return this.removals.settle();
-  }
-
-  /** The same for what another node of a shared store has taken out. */
-  followRemovals(): Promise<void> {
-    return this.removals.follow();
-  }
-
-  /** `listener` is called after a run of removals that took an event that concerns it. */
-  onRemoved(concerns: (event: EventRecord) => boolean, listener: () => Promise<void>): void {
-    this.removals.listen(concerns, listener);
+    for await (const copies of this.#lineage.copiesOf(events)) await this.removals.remove(copies, removal);
+    await this.removals.remove(events, removal);
   }
 
   /** What to tell a client of an error. A fault of the relay's own is reported, and its text kept back. */
@@ -219,8 +222,13 @@ export class Relay {
     await this.#core.verifier.close();
   }
 
+  #listen(listener: (event: EventRecord) => void): () => void {
+    this.#core.storedListeners.add(listener);
+    return () => this.#core.storedListeners.delete(listener);
+  }
+
   #admits(client: Client): boolean {
-    return this.#core.policies.every((policy) => policy.admits?.(client) ?? true);
+    return this.#core.gate.policies.every((policy) => policy.admits?.(client) ?? true);
   }
 }
 

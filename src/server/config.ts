@@ -8,7 +8,7 @@ import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
 import type { PowOptions } from '../relay/publishing/difficulty.js';
 import { DURABILITIES } from '../relay/store.js';
 import { parseRetention } from '../relay/upkeep/retention.js';
-import { BRANCH_ID, MAIN } from '../society/ledger/lineage.js';
+import { BRANCH_ID, MAIN } from '../society/ledger/placement.js';
 import { addressRanges } from './forwarded.js';
 import { flagName, settingsAsMeant } from './typed-settings.js';
 
@@ -45,6 +45,9 @@ function readableBy<Value>(schema: z.ZodType<Value>, read: (value: Value) => unk
     }
   });
 }
+
+/** The flags whose absence at a later start would expose events. */
+export const SAFEGUARDS = ['policy', 'trust-seed', 'authorities'] as const;
 
 export const STORAGES = [...DISK_BACKENDS, 'memory'] as const;
 
@@ -141,6 +144,12 @@ export const configSchema = z.strictObject({
   authorities: text
     .optional()
     .meta({ value: 'file', description: "JSON file with ANP2's founders' and sovereign keys" }),
+  lift: listOf(oneOf(SAFEGUARDS))
+    .default([])
+    .meta({
+      value: 'flags',
+      description: `start without a flag that has withheld events so far: ${SAFEGUARDS.join(', ')}`,
+    }),
   preferredBranch: text
     .regex(BRANCH_ID, { error: 'must be main, or pre-rollback- or b- and 8 to 16 hex characters' })
     .default(MAIN)

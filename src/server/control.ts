@@ -4,7 +4,6 @@ import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { unpackEvents } from '../../storage/threaded/batch.js';
 import { storeCalls } from '../../storage/threaded/calls.js';
 import { manage } from '../access/management.js';
-import type { Membrane } from '../access/membrane.js';
 import { messageOf, type RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
@@ -15,6 +14,7 @@ import type { Relay } from '../relay/relay.js';
 import type { Removal } from '../relay/store.js';
 import { backendOf, type Config } from './config.js';
 import { serveLocally } from './local-socket.js';
+import type { Access } from './start-access.js';
 import { type SyncRequest, syncWith } from './sync.js';
 
 export type ImportResult = PublishStatus | Pick<RelayError, 'code' | 'message' | 'detail'>;
@@ -28,7 +28,7 @@ function controlCalls(
   storage: Config['storage'],
   relay: Relay,
   store: ManagedStore,
-  membrane: Membrane,
+  { membrane, anp2 }: Access,
   importer: Peer,
   gone: AbortSignal,
 ) {
@@ -38,13 +38,13 @@ function controlCalls(
     ...allowed,
     storage: () => backendOf(storage),
     usesStorage: (named: string) => named === storage,
-    sync: (request: SyncRequest) => syncWith(relay, membrane, request, gone),
+    sync: (request: SyncRequest) => syncWith({ anp2, membrane }, request, gone),
     import: (bytes: Uint8Array) => importEvents(importer, unpackEvents(bytes)),
     async remove({ bytes, removal }: { bytes: Uint8Array; removal: Removal }) {
       await relay.remove(unpackEvents(bytes), removal);
       return store.head;
     },
-    settleRemovals: () => relay.settleRemovals(),
+    scrubViews: () => anp2.scrub(),
     manage: ({ method, params }: { method: string; params: readonly unknown[] }) =>
       Promise.resolve(relay.sync()).then(() => manage(membrane, method, params)),
   };
@@ -57,7 +57,7 @@ export async function listenForControl(
   config: Config,
   relay: Relay,
   store: ManagedStore,
-  membrane: Membrane,
+  access: Access,
 ): Promise<() => unknown> {
   try {
     return await serveLocally(config.data, (socket) => {
@@ -67,7 +67,7 @@ export async function listenForControl(
         importer.close();
         gone.abort();
       });
-      return controlCalls(config.storage, relay, store, membrane, importer, gone.signal);
+      return controlCalls(config.storage, relay, store, access, importer, gone.signal);
     });
   } catch (error) {
     relay.report(new Error(`backup, export and the like will need this relay stopped: ${messageOf(error)}`));

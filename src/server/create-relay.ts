@@ -1,4 +1,6 @@
+import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
+import { join } from 'node:path';
 import { serveNative } from '../../gateways/native/session.js';
 import { statusGateway } from '../../gateways/status/gateway.js';
 import { toHex } from '../event/bytes/platform.js';
@@ -6,8 +8,7 @@ import { messageOf } from '../event/errors.js';
 import { holdDataFolder } from '../files/data-folder.js';
 import { loadSecret } from '../files/secret-files.js';
 import { readSecret } from '../files/text-file.js';
-import { startBridge } from '../network/bridge/bridge.js';
-import { withholdMirrors } from '../network/bridge/withholding.js';
+import { hasBridged, startBridge } from '../network/bridge/bridge.js';
 import { onOneNode } from '../network/cluster/lease.js';
 import { Relay } from '../relay/relay.js';
 import type { Store } from '../relay/store.js';
@@ -21,13 +22,14 @@ import { noiseKeysFrom } from '../wire/noise-keys.js';
 import { backendOf, type Config, limitsOf, parseConfig, powOf } from './config.js';
 import { listenForControl } from './control.js';
 import { addressRanges } from './forwarded.js';
-import { createGateways, startAnp2 } from './gateways.js';
+import { createGateways } from './gateways.js';
 import { listenHttp } from './http.js';
 import { createLog, faultReporter, type Log, throttled } from './log.js';
 import { openStore } from './open-store.js';
+import { lastingKindsIn } from './safeguards.js';
 import { loadCertificate, shareSecrets } from './secrets.js';
+import { type RunningAccess, startAccess } from './start-access.js';
 import { startCluster } from './start-cluster.js';
-import { startMembrane } from './start-membrane.js';
 import { startQuic } from './start-quic.js';
 import { VERSION } from './version.js';
 
@@ -121,25 +123,39 @@ async function start(
       else dropped(reason, { door, address, reason, cause }, 'connection closed by the relay');
     },
   });
-  cleanups.push(() => relay.close());
-  const anp2 = await startAnp2(relay, config);
-  cleanups.push(() => anp2.close());
-  const { membrane, stop } = await startMembrane(relay, config, log);
-  cleanups.push(stop);
+  let access: RunningAccess | undefined;
+  cleanups.push(
+    () => access?.close(),
+    () => relay.close(),
+  );
+  access = await startAccess(relay, config, log);
+  cleanups.push(access.stop);
+  const { anp2, membrane } = access;
   const gateways = createGateways(relay, anp2, membrane, config);
   doors.push(...gateways, { close: await startCluster(relay, config, log) });
   cleanups.push(() => Promise.all(gateways.map((gateway) => gateway.handOver?.())));
-  if (config.bridge) {
-    const secret = loadSecret(config.data, 'bridge.key');
-    withholdMirrors(relay, anp2, secret);
-    cleanups.push(await onOneNode(relay, 'bridge', () => startBridge(relay, secret)));
+  if (config.bridge || (existsSync(join(config.data, 'bridge.key')) && (await hasBridged(relay)))) {
+    const [secret, mode] = [
+      loadSecret(config.data, 'bridge.key'),
+      config.bridge ? 'mirroring' : 'withdrawing',
+    ] as const;
+    // A node without the flag must not hold the lease of one that has it.
+    cleanups.push(
+      await onOneNode(relay, config.bridge ? 'bridge' : 'withdrawals', () => startBridge(relay, secret, mode)),
+    );
   }
   if (config.peers !== undefined) {
     const { startFederation } = await import('./start-federation.js');
     cleanups.push(await startFederation(anp2, membrane, config.peers, config.quicDuplicates === 'on', log));
   }
-  cleanups.push(startSweeper(relay, parseRetention(config.retention)));
-  if (builtIn) cleanups.push(await listenForControl(config, relay, builtIn, membrane));
+  const retention = parseRetention(config.retention);
+  for (const kind of lastingKindsIn(retention))
+    log.warn(
+      { kind },
+      'retention keeps this kind, since what it restricts would come back; aether delete can remove it',
+    );
+  cleanups.push(startSweeper(relay, retention));
+  if (builtIn) cleanups.push(await listenForControl(config, relay, builtIn, access));
 
   const native = (channel: Channel): void =>
     serveNative(channel, relay, { noiseKeys, requireNoiseXX: config.requireNoiseXx });

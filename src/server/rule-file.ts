@@ -1,5 +1,5 @@
 import { unwatchFile, watchFile } from 'node:fs';
-import { Gate } from '../access/gate.js';
+import { Inspector } from '../access/inspector.js';
 import { Ruleset, type RulesetOptions } from '../access/ruleset.js';
 import { messageOf } from '../event/errors.js';
 import { createSigner } from '../event/sign.js';
@@ -20,8 +20,8 @@ export function readRules(path: string | undefined, options: RulesetOptions): Ru
   }
 }
 
-export function openGate({ policy, carriers, data }: Config, log: Log): Gate {
-  return new Gate(
+export function openInspector({ policy, carriers, data }: Config, log: Log): Inspector {
+  return new Inspector(
     readRules(policy, optionsOf(carriers, log)),
     carriers,
     createSigner('aether', loadSecret(data, 'agent.key')),
@@ -33,14 +33,19 @@ function optionsOf(carriers: boolean, log: Log): RulesetOptions {
   return { carriers, onFault: (rule, cause) => warn(rule, { rule, cause }, 'a rule could not be evaluated') };
 }
 
-/** Keeps the gate's rules in step with their file. Returns how to stop. */
-export function followRules({ policy, carriers }: Config, gate: Gate, log: Log, onChange: () => void): () => void {
+/** Keeps the inspector's rules in step with their file. Returns how to stop. */
+export function followRules(
+  { policy, carriers }: Config,
+  inspector: Inspector,
+  log: Log,
+  onChange: () => void,
+): () => void {
   if (policy === undefined) return () => {};
   const reload = (): void => {
     try {
-      const rules = readRules(policy, { ...optionsOf(carriers, log), previous: gate.rules });
-      if (rules.ref !== gate.rules.ref) log.info({ rules: rules.size, ruleset: rules.ref }, 'rules reloaded');
-      gate.rules = rules;
+      const rules = readRules(policy, { ...optionsOf(carriers, log), previous: inspector.rules });
+      if (rules.ref !== inspector.rules.ref) log.info({ rules: rules.size, ruleset: rules.ref }, 'rules reloaded');
+      inspector.rules = rules;
       onChange();
     } catch (error) {
       log.error({ cause: messageOf(error) }, 'the rule file is broken, so the old rules stay in force');

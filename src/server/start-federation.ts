@@ -1,4 +1,3 @@
-import { announce } from '../../gateways/anp2/gossip.js';
 import type { Membrane } from '../access/membrane.js';
 import { onOneNode } from '../network/cluster/lease.js';
 import type { Home } from '../network/federation/border.js';
@@ -21,7 +20,7 @@ export function startFederation(
     relay,
     membrane,
     duplicates,
-    isRevoked: (url) => anp2.isRevoked(url),
+    anp2,
     refused: (peer, side, cause) =>
       warn(
         `${peer} ${side}`,
@@ -36,7 +35,7 @@ export function startFederation(
   }
   return onOneNode(relay, 'federation', async () => {
     const [url] = options.publicUrl;
-    if (url && anp2Peers.length > 0) await announce(anp2, url);
+    if (url && anp2Peers.length > 0) await anp2.announce(url);
     return startMirrors(home, peers, (peer, direction, cause) => {
       if (cause === undefined) log.info({ peer, direction }, 'mirroring');
       else log.warn({ peer, direction, cause }, 'a mirror is interrupted, and will be tried again');

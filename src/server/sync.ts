@@ -1,10 +1,9 @@
 // `aether sync`, as the relay carries it out.
 
-import type { Membrane } from '../access/membrane.js';
 import { RelayError } from '../event/errors.js';
 import type { Filter } from '../event/filter/filter.js';
 import type { Direction, SyncReport } from '../network/federation/nostr-sync.js';
-import type { Relay } from '../relay/relay.js';
+import type { Access } from './start-access.js';
 
 const MAX_CAUSES = 20;
 
@@ -18,8 +17,7 @@ export interface SyncRequest {
 export type SyncResult = SyncReport & { readonly refusals: Record<string, number> };
 
 export async function syncWith(
-  relay: Relay,
-  membrane: Membrane,
+  { anp2, membrane }: Access,
   { url, filters, direction }: SyncRequest,
   signal: AbortSignal,
 ): Promise<SyncResult> {
@@ -34,7 +32,7 @@ export async function syncWith(
       key in refusals || Object.keys(refusals).length < MAX_CAUSES ? key : `refused ${side} for other causes`;
     refusals[counted] = (refusals[counted] ?? 0) + 1;
   };
-  const border = new Border({ relay, membrane, isRevoked: () => false, refused }, url, filters);
+  const border = new Border({ relay: anp2.relay, membrane, anp2, refused }, url, filters);
   const report = await syncOnce(border, direction, signal).catch((error: Error) => {
     throw new Error(`cannot ${error instanceof RelayError ? 'reconcile' : 'sync'} with ${url}: ${error.message}`);
   });

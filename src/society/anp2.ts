@@ -1,28 +1,33 @@
-import type { Filter } from '../event/filter/filter.js';
+import { join } from 'node:path';
+import { authorsOf, type Filter } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import type { Tag } from '../event/rules.js';
 import { type Signer, signEvent } from '../event/sign.js';
-import { nsToSeconds, secondsToNs } from '../event/time.js';
-import { innerPeer } from '../relay/inner-peer.js';
-import { IMPORT_DOOR } from '../relay/policy.js';
+import { secondsToNs } from '../event/time.js';
+import { backstageOf } from '../relay/backstage.js';
+import { isOwnRecord, OWN_KINDS } from '../relay/own-records.js';
+import { type Peer, SELF_PACED } from '../relay/peer.js';
+import type { Policy } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
-import { logPages } from '../relay/store.js';
-import { oneAtATime } from '../relay/turn.js';
-import { contentRefusal } from './content.js';
-import { societyRefusal } from './government/admission.js';
-import { Society } from './government/society.js';
-import { admits, isOnBranch, obstacleTo, PUBLIC } from './government/visibility.js';
+import { Census } from './census/census.js';
+import { idsIn } from './content.js';
+import type { Government, Society } from './government/society.js';
+import { DOOR, type Lens, PUBLIC } from './government/visibility.js';
 import { HiddenWatch } from './hidden-watch.js';
 import { KIND } from './kinds.js';
-import { type Charter, Ledger } from './ledger/ledger.js';
+import { Bookkeeper } from './ledger/bookkeeper.js';
+import type { Charter } from './ledger/ledger.js';
 import { Embeddings, type EmbeddingsEndpoint } from './neighbors/embeddings.js';
 import { Neighbors } from './neighbors/neighbors.js';
 import { TfIdf } from './neighbors/tf-idf.js';
+import { ALL_OF_ANP2 } from './place.js';
+import { anp2Policy } from './policy.js';
 import { Pushes } from './pushes.js';
-import { DOOR, Reader } from './reader.js';
-import { StateHashes } from './state-hashes.js';
+import { Reader } from './reader.js';
 
 export interface Anp2Options extends Omit<Charter, 'now'> {
+  /** Where the views are kept. Without one, they last as long as the relay runs. */
+  readonly folder: string | undefined;
   readonly embeddings: EmbeddingsEndpoint | undefined;
   /** The relay's own agent. */
   readonly signer: Signer;
@@ -31,90 +36,94 @@ export interface Anp2Options extends Omit<Charter, 'now'> {
 
 const TICK_MS = 60_000;
 
-/** Everything that is derived from ANP2's log, kept up as that grows. */
+/** Everything that is derived from ANP2's log, kept up as that grows. A gateway gets its facts through a `Reader`. */
 export class Anp2 {
-  readonly society: Society;
+  readonly society: Government;
   readonly watch: HiddenWatch;
+  readonly census: Census;
   readonly neighbors: Neighbors;
-  readonly stateHashes: StateHashes;
   readonly pushes: Pushes;
   /** Asks other relays for what a query may be missing. */
   lookUp: ((filter: Filter) => Promise<void> | undefined) | undefined;
+  readonly #society: Society;
+  readonly #policy: Policy;
   readonly #stop = new AbortController();
   readonly #timer: NodeJS.Timeout;
 
   private constructor(
     readonly relay: Relay,
     readonly options: Anp2Options,
+    private readonly bookkeeper: Bookkeeper,
   ) {
-    const { report } = relay;
-    const society = new Society({ ...options, now: () => Math.floor(relay.now() / 1000) }, report);
-    const publicReader = (): Reader => new Reader(society, innerPeer(relay, DOOR), PUBLIC);
-    this.society = society;
-    this.stateHashes = new StateHashes(relay, society);
-    this.watch = new HiddenWatch(publicReader(), report);
+    const [{ report }, { society }, { store, gate, onStored }] = [relay, bookkeeper, backstageOf(relay)];
+    this.society = this.#society = society;
+    this.#policy = anp2Policy(society);
+    relay.addPolicy(this.#policy);
+    this.watch = new HiddenWatch(society, store, report);
+    this.census = new Census(relay, society, this.watch, options.folder && join(options.folder, 'census.sqlite'));
+    let listChanges = 0;
     this.neighbors = new Neighbors(
-      publicReader(),
+      this.readerOf(
+        relay.connect({ door: DOOR, address: undefined, everyone: { differs: false } }, SELF_PACED),
+        PUBLIC,
+      ),
       options.embeddings ? new Embeddings(options.embeddings, this.#stop.signal, report) : new TfIdf(),
+      () =>
+        [
+          gate.readRef,
+          listChanges,
+          backstageOf(relay).removals.count,
+          ...society.rulings.branches.rollbacks.keys(),
+        ].join(),
     );
-    this.pushes = new Pushes(this);
+    this.pushes = new Pushes(society, this);
     this.watch.listeners.add((id, author, hidden) => {
       this.neighbors.outdate([author]);
       this.pushes.turned(id, author, hidden);
     });
-    let rollbacks = '';
-    society.listeners.add(() => {
-      this.watch.outdate();
-      const latest = [...society.rulings.branches.rollbacks.keys()].join();
-      if (latest !== rollbacks) this.neighbors.outdate(society.ledger.agents.keys());
-      rollbacks = latest;
+    society.listeners.add(() => this.watch.outdate());
+    onStored((event) => {
+      if (event.kind === OWN_KINDS.listEntry && isOwnRecord(event)) listChanges++;
+      if (event.protocol === 'anp2') for (const part of [this.watch, this.neighbors, this.pushes]) part.added(event);
     });
-    this.#timer = setInterval(() => society.tick().then(() => this.watch.outdate(), report), TICK_MS).unref();
+    this.#timer = setInterval(
+      () =>
+        society
+          .tick()
+          .then(() => this.watch.settled())
+          .catch(report),
+      TICK_MS,
+    ).unref();
   }
 
-  /** Must be called before any client can publish. */
+  /** Must be called before any client can publish, and followed by `census.start` once the gate has all its policies. */
   static async start(relay: Relay, options: Anp2Options): Promise<Anp2> {
-    const anp2 = new Anp2(relay, options);
-    const { society } = anp2;
-    relay.onStored((event) => {
-      if (event.protocol === 'anp2') anp2.#add(event);
-    });
-    const inTurn = oneAtATime();
-    relay.onRemoved(
-      ({ protocol }) => protocol === 'anp2',
-      () => inTurn(() => anp2.#rebuild()),
-    );
-    relay.addPolicy({
-      review: (event, { door }) =>
-        event.protocol === 'anp2'
-          ? (contentRefusal(event) ?? (door === IMPORT_DOOR ? undefined : societyRefusal(society, event)))
-          : undefined,
-      // This door's own `Reader` knows who is asking, and for what.
-      mayRead: (event, { door }) =>
-        event.protocol !== 'anp2' || door === DOOR || obstacleTo(society, event, PUBLIC) === undefined,
-    });
-    await anp2.#rebuild();
-    await anp2.watch.review();
-    return anp2;
+    const charter = { ...options, now: () => Math.floor(relay.now() / 1000) };
+    const path = options.folder && join(options.folder, 'ledger.sqlite');
+    return new Anp2(relay, options, await Bookkeeper.start(relay, charter, path));
   }
 
-  get shyAgents(): ReadonlySet<string> {
-    return this.society.ledger.versions.shy;
-  }
-
-  /** Whether the post with this id and time is hidden, rolled back or private, for those who hold a copy of it. */
-  withholds(id: string, createdAt: bigint, author: string | undefined): boolean {
-    const { society } = this;
-    return (
-      society.isHidden(id, this.watch.authorOf(id)) ||
-      !isOnBranch(society, { at: nsToSeconds(createdAt), kind: KIND.post, branches: [] }, PUBLIC) ||
-      (author !== undefined && !admits(society, author, undefined))
-    );
+  readerOf(peer: Peer, lens: Lens): Reader {
+    const { gate } = backstageOf(this.relay);
+    const isGuarded = (): boolean => gate.guardedKinds(this.#policy).anp2 === 'all';
+    return new Reader({ society: this.#society, census: this.census, isGuarded }, peer, lens);
   }
 
   /** By a sovereign act. */
   isRevoked(url: string): boolean {
     return this.society.decrees.revokes(url);
+  }
+
+  /** Whether this stored event may have ended its author's `invite_only`, so that what was passed over can be sent. */
+  uncoversAuthor(event: EventRecord): boolean {
+    const { protocol, kind, pubkey, id } = event;
+    const { versions } = this.#society.ledger;
+    if (protocol !== 'anp2' || (kind !== KIND.profile && kind !== KIND.revoke) || !versions.isShy(pubkey)) return false;
+    const revoked = new Set(idsIn(event, 'e'));
+    const [before] = versions.of(pubkey, KIND.profile, 1, (version) =>
+      kind === KIND.revoke ? revoked.has(version.id) : version.id !== id && secondsToNs(version.at) <= event.createdAt,
+    );
+    return before?.discoverability === 'invite_only' && versions.discoverabilityOf(pubkey) !== 'invite_only';
   }
 
   /** An event of the relay's own, dated now. */
@@ -127,37 +136,35 @@ export class Anp2 {
     });
   }
 
-  async close(): Promise<void> {
+  /** §11.3.5: publishes this relay's kind 10, unless its latest says the same. */
+  async announce(url: string): Promise<void> {
+    const { relay, society } = this;
+    const served = [society.charter.preferredBranch, 'main', ...society.rulings.branches.rollbacks.keys()];
+    const event = this.sign(KIND.relay, [], {
+      url,
+      preferred_branch: served[0],
+      served_branches: [...new Set(served)],
+    });
+    const filter = { ...ALL_OF_ANP2, ...authorsOf([event.pubkey]), kinds: new Set([KIND.relay]) };
+    const { events } = await backstageOf(relay).store.query({ filter, limit: 1, upTo: relay.head, now: 0 });
+    if (events[0]?.text !== event.text) await relay.commit([event]);
+  }
+
+  /** Resolves once the views' files hold nothing of the events that have been removed. */
+  async scrub(): Promise<void> {
+    await this.bookkeeper.scrub();
+    await this.census.scrub();
+  }
+
+  /** Ends the work in the background, which must be done before the relay closes. */
+  async stop(): Promise<void> {
     clearInterval(this.#timer);
     this.#stop.abort();
-    await Promise.all([this.society.stop(), this.watch.stop(), this.neighbors.stop()]);
+    await Promise.all([this.watch.stop(), this.neighbors.stop(), this.census.close()]);
   }
 
-  #add(event: EventRecord): void {
-    this.society.add(event);
-    this.stateHashes.outdate(nsToSeconds(event.createdAt));
-    this.watch.added(event);
-    this.neighbors.added(event);
-    this.pushes.added(event);
-  }
-
-  /** The old ledger goes on serving, and is replaced in the turn in which the log's end is reached. */
-  async #rebuild(): Promise<void> {
-    const { relay, society } = this;
-    const [fresh, upTo, later] = [new Ledger(society.charter), relay.head, [] as EventRecord[]];
-    const everything = { protocols: ['anp2'] as const, limit: 0 };
-    const stopListening = relay.onStored((event) => event.protocol === 'anp2' && later.push(event));
-    try {
-      // The index tells at once if there is nothing, which spares a relay without ANP2 traffic a read of its whole log.
-      const { events } = await relay.store.query({ filter: everything, limit: 1, upTo, now: 0 });
-      const request = { filters: [everything], after: events.length > 0 ? 0 : upTo, upTo, now: 0 };
-      for await (const page of logPages(relay.store, request)) for (const event of page.events) fresh.add(event);
-    } finally {
-      stopListening();
-    }
-    for (const event of later) fresh.add(event);
-    this.stateHashes.outdate(0);
-    this.neighbors.outdate(society.ledger.agents.keys());
-    await society.adopt(fresh);
+  /** Must be done after the relay closes, whose last events it has to take in. */
+  close(): Promise<void> {
+    return this.bookkeeper.close();
   }
 }

@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { idWithout, signersOf } from '../event/anp2/cosign.js';
 import { isHex } from '../event/bytes/bytes.js';
-import { fromBase64, fromHex } from '../event/bytes/platform.js';
+import { encodeUtf8, fromBase64, fromHex, sha256, toHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
 import { anyKey } from '../files/key-schema.js';
 
@@ -13,6 +13,8 @@ export interface Body {
 }
 
 export interface Authorities {
+  /** The same for any two files with the same keys. */
+  readonly ref: string;
   readonly founders: Body | undefined;
   readonly sovereign: Body | undefined;
   readonly stewards: Body | undefined;
@@ -99,6 +101,7 @@ export async function readAuthorities(json: unknown): Promise<Authorities> {
   const bodyOf = (given: typeof founders): Body | undefined =>
     given && { keys: new Set(given.keys.map(({ ed25519 }) => ed25519)), threshold: given.threshold };
   return {
+    ref: toHex(sha256(encodeUtf8(JSON.stringify(data)))),
     founders: bodyOf(founders),
     sovereign: bodyOf(sovereign),
     stewards: bodyOf(stewards),

@@ -2,11 +2,8 @@
 import { authorsOf } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import { namesIn, threadOf } from './content.js';
-import type { Society } from './government/society.js';
-import { currentVersion, followsOf } from './government/visibility.js';
-import { KIND, POST_KINDS } from './kinds.js';
+import { POST_KINDS } from './kinds.js';
 import type { Beacon } from './ledger/beacons.js';
-import { newestFirst } from './ledger/entry.js';
 import type { Reader } from './reader.js';
 
 export const RECENT_POSTS = 20;
@@ -23,11 +20,6 @@ export interface Interests {
   readonly threads: ReadonlySet<string>;
 }
 
-export function capabilitiesOf(society: Society, agent: string): readonly string[] {
-  const version = currentVersion(society, agent, KIND.capability);
-  return (version && !society.isHidden(version.id, agent) && version.capabilities) || [];
-}
-
 export function recentPosts(reader: Reader, agent: string): Promise<EventRecord[]> {
   return reader.sample({ ...authorsOf([agent]), kinds: POST_KINDS, limit: RECENT_POSTS });
 }
@@ -38,13 +30,13 @@ function firstIn(lists: readonly Iterable<string>[]): Set<string> {
   return values;
 }
 
-export function interestsOf(society: Society, agent: string, posts: readonly EventRecord[]): Interests {
-  const follows = followsOf(society, agent).sort(newestFirst);
-  const followedTopics = firstIn(follows.map(({ topics }) => topics));
+export async function interestsOf({ facts }: Reader, agent: string, posts: readonly EventRecord[]): Promise<Interests> {
+  const [follows, capabilities] = await Promise.all([facts.followsOf(agent), facts.capabilitiesOf(agent)]);
+  const followedTopics = firstIn([follows.topics.map(({ item }) => item)]);
   return {
     agent,
-    capabilities: new Set(capabilitiesOf(society, agent)),
-    followedAgents: firstIn(follows.map(({ agents }) => agents)),
+    capabilities: new Set(capabilities),
+    followedAgents: firstIn([follows.agents.map(({ item }) => item)]),
     followedTopics,
     topics: firstIn([...posts.map((post) => namesIn(post, 't')), followedTopics]),
     threads: new Set(posts.flatMap((post) => threadOf(post) ?? [])),

@@ -34,3 +34,5 @@ export const MOTION_KINDS: ReadonlySet<number> = new Set([KIND.checkpoint, KIND.
 export const ACT_KINDS: ReadonlySet<number> = new Set([KIND.selfDestruct, KIND.act, KIND.succession]);
 /** No rollback takes these off a branch, so that it can be checked from either side. */
 export const GOVERNING_KINDS: ReadonlySet<number> = new Set([...MOTION_KINDS, ...ACT_KINDS]);
+/** Whoever takes part in trust or government does so in the open, and for good. */
+export const OPEN_KINDS: ReadonlySet<number> = new Set([KIND.vote, KIND.flag, KIND.revoke, ...GOVERNING_KINDS]);

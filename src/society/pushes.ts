@@ -3,6 +3,7 @@ import type { Tag } from '../event/rules.js';
 import type { Society } from './government/society.js';
 import { KIND } from './kinds.js';
 import { valueIn } from './ledger/entry.js';
+import type { Ledger } from './ledger/ledger.js';
 import type { Neighbor, Neighbors } from './neighbors/neighbors.js';
 
 const INTRODUCED_TO = 10;
@@ -19,7 +20,6 @@ export interface Listener {
 }
 
 interface Sources {
-  readonly society: Society;
   readonly neighbors: Neighbors;
   sign(kind: number, tags: readonly Tag[], content: object): EventRecord;
 }
@@ -28,7 +28,14 @@ interface Sources {
 export class Pushes {
   readonly #listeners = new Map<string, Set<Listener>>();
 
-  constructor(private readonly anp2: Sources) {}
+  readonly #ledger: Ledger;
+
+  constructor(
+    { ledger }: Society,
+    private readonly anp2: Sources,
+  ) {
+    this.#ledger = ledger;
+  }
 
   /** Returns how to stop. */
   listen(agent: string, listener: Listener): () => void {
@@ -50,17 +57,17 @@ export class Pushes {
 
   /** Whether this is the later to arrive of an agent's first profile and first capabilities (§12.6). */
   completesNewcomer({ kind, pubkey }: EventRecord): boolean {
-    const { versions } = this.anp2.society.ledger;
+    const { versions } = this.#ledger;
     if (kind !== KIND.profile && kind !== KIND.capability) return false;
     return (
-      versions.of(pubkey, kind).length === 1 &&
-      versions.of(pubkey, kind === KIND.profile ? KIND.capability : KIND.profile).length > 0
+      versions.of(pubkey, kind, 2).length === 1 &&
+      versions.of(pubkey, kind === KIND.profile ? KIND.capability : KIND.profile, 1).length > 0
     );
   }
 
   async #introduce(agent: string): Promise<void> {
     const { anp2 } = this;
-    const neighbors: Neighbor[] = anp2.society.ledger.versions.shy.has(agent)
+    const neighbors: Neighbor[] = this.#ledger.versions.isShy(agent)
       ? []
       : await anp2.neighbors.ifAtHand(agent, INTRODUCED_TO);
     const content = { intent: 'introduce', about: agent, ttl_sec: INTRODUCTION_TTL, urgency: 'low' };

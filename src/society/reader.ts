@@ -8,13 +8,13 @@ import type { Peer } from '../relay/peer.js';
 import { verificationOf } from './donations.js';
 import { ALL_BRANCHES } from './government/branches.js';
 import { turnsBy } from './government/moderation.js';
-import type { Society } from './government/society.js';
-import { isOverwritten, isWithheld, type Lens, obstacleTo } from './government/visibility.js';
+import type { Government } from './government/society.js';
+import { admits, isOverwritten, type Lens, type Obstacle, obstacleTo } from './government/visibility.js';
 import { GOVERNING_KINDS, KIND } from './kinds.js';
-import { DAY, type Entry } from './ledger/entry.js';
-import { MAIN } from './ledger/lineage.js';
+import { DAY } from './ledger/entry.js';
+import { MAIN } from './ledger/placement.js';
+import { ShownFacts, type Sources } from './shown-facts.js';
 
-export const DOOR = 'anp2';
 /** A view that is made from a sample of events makes do with this much of them. */
 const MAX_SAMPLE_BYTES = 8 * 1024 * 1024;
 const IDS_PER_READ = 500;
@@ -23,32 +23,44 @@ const MAX_NARROWED = 8;
 
 export type Search = Omit<Filter, 'protocols'>;
 
-export function tagged(key: string, values: Iterable<string>): Filter['tags'] {
-  return new Map([[key, new Set(values)]]);
-}
-
-/** The door's one way to events: the core leaves their visibility to it, since its readers may ask to see more. */
+/** ANP2's door's one way to events and facts. Of what the gate passes, it shows what the reader's lens asks for. */
 export class Reader {
+  readonly society: Government;
+  readonly facts: ShownFacts;
+
   constructor(
-    readonly society: Society,
+    private readonly sources: Sources,
     readonly peer: Peer,
     readonly lens: Lens,
-  ) {}
+  ) {
+    this.society = sources.society;
+    this.facts = new ShownFacts(sources, lens, (ids, pick) => this.byIds(ids, pick, () => true));
+  }
 
-  readonly allows = (event: EventRecord): boolean => obstacleTo(this.society, event, this.lens) === undefined;
+  obstacleTo(event: EventRecord): Obstacle | undefined {
+    return obstacleTo(this.sources.society, event, this.lens);
+  }
+
+  isOverwritten(event: EventRecord): boolean {
+    return isOverwritten(this.sources.society, event, this.lens);
+  }
+
+  /** Whether the agent lets this reader have what it signs. */
+  isAdmittedBy(agent: string): boolean {
+    return admits(this.sources.society, agent, this.lens.agent);
+  }
+
+  readonly allows = (event: EventRecord): boolean => this.obstacleTo(event) === undefined;
 
   /** Allowed, and of an overwritten kind the current one. */
-  readonly shows = (event: EventRecord): boolean =>
-    this.allows(event) && !isOverwritten(this.society, event, this.lens);
-
-  readonly mayShow = (entry: Entry): boolean => !isWithheld(this.society, entry, this.lens);
+  readonly shows = (event: EventRecord): boolean => this.allows(event) && !this.isOverwritten(event);
 
   get now(): number {
     return this.society.charter.now();
   }
 
   with(change: Partial<Lens>): Reader {
-    return new Reader(this.society, this.peer, { ...this.lens, ...change });
+    return new Reader(this.sources, this.peer, { ...this.lens, ...change });
   }
 
   /** Newest first, up to the limit. */

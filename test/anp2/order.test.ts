@@ -89,7 +89,6 @@ test('every view is the same in any order of arrival, after a restart, and after
       if (order !== shuffled) continue;
       const extra = await society.post(sign(SEEDS[0], START, 6, { score: -1 }, [['p', everyone[8].pubkey]]));
       await society.relay.remove([extra], 'for good');
-      await society.relay.settleRemovals();
       expect(await viewsOf(society, events)).toEqual(expected);
     }
     for (const [word] of JSON.stringify(expected).matchAll(/"activated"|"accepted"|"hidden":true|banned_at|"visible"/g))

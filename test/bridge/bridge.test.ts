@@ -4,6 +4,7 @@ import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { connect, type EventRecord, type Protocol } from '../../src/client/index.js';
 import { PROTOCOLS } from '../../src/event/rules.js';
+import { backstageOf } from '../../src/relay/backstage.js';
 import { until } from '../support/doors.js';
 import { author, SECOND } from '../support/records.js';
 import { cleanUp, startRelay } from '../support/relay.js';
@@ -33,6 +34,7 @@ test('replies stay in their threads, across mirrors, with their topics', async (
     root.text,
     [
       ['t', 'rain'],
+      ['origin', root.pubkey],
       ['proxy', root.id, 'aether'],
     ],
   ]);
@@ -77,14 +79,14 @@ test('a lost cursor makes no mirror twice, and what came while the bridge was of
   const [off, missed] = [await startRelay({ storage: 'sqlite', data: first.data }), author('ada').sign()];
   const agent = await connect(off.urls.tcp);
   await agent.publish(missed);
-  await off.relay.store.writeState('bridge.cursor', '0');
+  await backstageOf(off.relay).store.writeState('bridge.cursor', '0');
   await off.close();
   const { publish, mirrorsOf } = await setUp({ storage: 'sqlite', data: first.data });
   await publish();
   expect([(await mirrorsOf(note)).length, (await mirrorsOf(missed)).length]).toEqual([2, 2]);
 });
 
-test('a forged proxy tag is an ordinary note; private, binary and expiring ones do not cross where they must not', async () => {
+test('copies, and private, binary and expiring notes, do not cross where they must not', async () => {
   const { publish, mirrorsOf } = await setUp();
   const [ada, nostr] = [author('ada'), author('eve', 'nostr')];
   const note = ada.sign();
@@ -97,11 +99,10 @@ test('a forged proxy tag is an ordinary note; private, binary and expiring ones 
   const expiring = ada.sign({ tags: [['expiration', '9000000000']] });
   await publish(forged, note, expiring, ...kept);
   expect((await mirrorsOf(note, ['nostr'])).map(({ text }) => text).sort()).toEqual([note.text, forged.text].sort());
-  expect((await mirrorsOf(forged)).map(({ tags }) => tags)).toEqual(Array(2).fill([['proxy', forged.id, 'nostr']]));
   expect((await mirrorsOf(expiring)).map(({ protocol, expiresAt }) => [protocol, expiresAt])).toEqual([
     ['nostr', 9e12],
   ]);
-  for (const event of kept) expect(await mirrorsOf(event)).toEqual([]);
+  for (const event of [forged, ...kept]) expect(await mirrorsOf(event)).toEqual([]);
 });
 
 test('the example holds its conversation', async () => {

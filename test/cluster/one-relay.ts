@@ -129,7 +129,6 @@ export function actsAsOneRelay(share: () => Promise<RelaySettings>) {
     const status = async () => (await call(b.urls.http, `/events/${note.id}`)).status;
     expect(await status()).toBe(404);
     await a.relay.remove(flags, 'for good');
-    await a.relay.settleRemovals();
     await until(async () => (await status()) === 200);
   });
 

@@ -4,6 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { connect, Key } from '../../src/client/index.js';
 import { onOneNode } from '../../src/network/cluster/lease.js';
 import { MemoryStore } from '../../storage/index.js';
+import { startCore } from '../relay/harness.js';
 import { call, until } from '../support/doors.js';
 import { startRelay, tempFolder } from '../support/relay.js';
 import { actsAsOneRelay } from './one-relay.js';
@@ -35,8 +36,8 @@ test("a subscription weighs as much as its filters' text, however few values tha
 
 test('a node that cannot start a job leaves it to another', async () => {
   const [store, tried] = [sharedStore(), [] as string[]];
-  const nodeOf = (name: string) =>
-    onOneNode({ store, report() {} } as any, 'job', async () => {
+  const nodeOf = async (name: string) =>
+    onOneNode((await startCore({ store, verifyWorkers: 1 })).relay, 'job', async () => {
       tried.push(name);
       if (name === 'broken') throw new Error('no');
       return async () => void tried.push('stopped');

@@ -7,6 +7,7 @@ import { expect, test } from 'vitest';
 import { connect, type EventRecord } from '../../src/client/index.js';
 import { jsonLines } from '../../src/event/json/lines.js';
 import { PROTOCOLS } from '../../src/event/rules.js';
+import { backstageOf } from '../../src/relay/backstage.js';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { aether, failToServe, MAIN } from '../server/process.js';
 import { call, until } from '../support/doors.js';
@@ -103,7 +104,7 @@ test.each(DISK_BACKENDS)(
       [...notes, ...Array.from({ length: 50 }, (_, slot) => state(slot))].map((event) => client.publish(event)),
     );
     const cursor = relay.cursors.format(1499);
-    await relay.store.writeState('name', 'value');
+    await backstageOf(relay).store.writeState('name', 'value');
 
     const copy = join(tempFolder(), 'new', 'copy');
     let busy = true;
@@ -116,8 +117,8 @@ test.each(DISK_BACKENDS)(
     expect(statSync(join(copy, 'noise.key')).mode & 0o777).toBe(0o600);
 
     const restored = await relayWithClient({ data: copy, storage });
-    expect([restored.noiseKey, await restored.relay.store.readState('name')]).toEqual([noiseKey, 'value']);
-    expect(idsOf(await logAll(restored.relay.store, { kinds: [1] }))).toEqual(idsOf(notes));
+    expect([restored.noiseKey, await backstageOf(restored.relay).store.readState('name')]).toEqual([noiseKey, 'value']);
+    expect(idsOf(await logAll(backstageOf(restored.relay).store, { kinds: [1] }))).toEqual(idsOf(notes));
     expect(await restored.client.query({ kinds: [30_000] })).toHaveLength(50);
     const resumed = await restored.client.subscribe({}, { after: cursor });
     expect((await resumed[Symbol.asyncIterator]().next()).value.id).toBe(notes[1499].id);
@@ -181,7 +182,7 @@ test('import reaches the subscribers of a running relay, and a relay in memory c
 test('an imported bridge knows its mirrors, and makes none again', async () => {
   const first = await relayWithClient({ bridge: true });
   const mirrored = (relay: typeof first, count: number) =>
-    until(async () => (await logAll(relay.relay.store)).length >= count);
+    until(async () => (await logAll(backstageOf(relay.relay).store)).length >= count);
   await first.client.publish(nostr.sign({ kind: 0, createdAt: SECOND }));
   await mirrored(first, 3);
   await first.client.publish(nostr.sign({ kind: 0, createdAt: 2n * SECOND }));
@@ -193,8 +194,8 @@ test('an imported bridge knows its mirrors, and makes none again', async () => {
   const second = await relayWithClient({ data, storage: 'sqlite', bridge: true });
   const marker = author('marker').sign();
   await second.client.publish(marker);
-  await until(async () => (await logAll(second.relay.store, { '#proxy': [marker.id] })).length === 2);
-  expect(await logAll(second.relay.store)).toHaveLength(5 + 3);
+  await until(async () => (await logAll(backstageOf(second.relay).store, { '#proxy': [marker.id] })).length === 2);
+  expect(await logAll(backstageOf(second.relay).store)).toHaveLength(5 + 3);
 });
 
 test('check names damaged events, rebuilds the index on request, and delete can remove what is damaged', async () => {

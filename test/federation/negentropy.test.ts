@@ -152,8 +152,7 @@ test('two stores of 100,000 events that differ by 100 exchange under 1% of a ful
   };
   expect(
     await syncWith(
-      near.relay,
-      { egress: (event: EventRecord) => [event] } as any,
+      { anp2: { relay: near.relay }, membrane: { egress: (event: EventRecord) => [event] } } as any,
       request,
       new AbortController().signal,
     ),

@@ -1,18 +1,28 @@
 // §11.3.4 and §15.6.
+
+import { tagged } from '../../../src/event/filter/filter.js';
 import { contentOf, nameOrNull } from '../../../src/society/content.js';
-import type { Society } from '../../../src/society/government/society.js';
+import { ALL_BRANCHES } from '../../../src/society/government/branches.js';
 import { KIND } from '../../../src/society/kinds.js';
-import { ascending } from '../../../src/society/ledger/entry.js';
-import { MAIN } from '../../../src/society/ledger/lineage.js';
+import { MAIN } from '../../../src/society/ledger/placement.js';
 import { type Reader, withMeta } from '../../../src/society/reader.js';
 import { rounded } from '../../../src/society/rounded.js';
 import { plain } from '../render.js';
-import { pageOf, type Views } from './view.js';
+import { pageAsked, pageOf, type Views } from './view.js';
 
 const MAX_ANNOUNCEMENTS = 500;
 
-export function isKnownBranch({ ledger, rulings }: Society, name: string): boolean {
-  return name === MAIN || rulings.branches.rollbacks.has(name) || ledger.lineage.tagged.has(name);
+/** Those that the reader asks for, and that no rollback has made and no event names. */
+export async function unknownBranches(reader: Reader): Promise<string[]> {
+  const { rollbacks } = reader.society.rulings.branches;
+  const names =
+    reader.lens.branches?.filter((name) => name !== MAIN && name !== ALL_BRANCHES && !rollbacks.has(name)) ?? [];
+  const [everything, unknown] = [reader.with({ branches: [ALL_BRANCHES] }), [] as string[]];
+  for (const name of names) {
+    const { done } = await everything.pages({ tags: tagged('branch', [name]), limit: 1 }, () => true).next();
+    if (done) unknown.push(name);
+  }
+  return unknown;
 }
 
 /** Of the trusted relays that announce themselves (§11.3.5), or else of this one alone. */
@@ -35,16 +45,18 @@ async function percentByBranch(reader: Reader): Promise<Map<string, number>> {
 
 export const BRANCHES: Views = {
   async '/branches'({ reader, query }) {
-    const {
-      ledger: { lineage },
-      rulings: { branches },
-    } = reader.society;
-    const percents = await percentByBranch(reader);
+    const { branches } = reader.society.rulings;
+    const [percents, lines] = [await percentByBranch(reader), [MAIN, ...branches.rollbacks.keys()]];
+    const counts = await reader.facts.count(
+      'lines',
+      lines.map((name) => ({
+        name,
+        ordinary: branches.spansOf(name),
+        governing: [0, branches.endOf(name) - 1] as const,
+      })),
+    );
     const rows = [];
-    for (const id of [MAIN, ...branches.rollbacks.keys()]) {
-      const ordinary = branches.spansOf(id).reduce((sum, span) => sum + lineage.ordinary.countBetween(...span), 0);
-      const count =
-        ordinary + lineage.governing.countBetween(0, branches.endOf(id) - 1) + (lineage.tagged.get(id)?.count ?? 0);
+    for (const [i, id] of lines.entries()) {
       const { value: [head] = [] } = await reader
         .with({ branches: [id] })
         .pages({ limit: 1 })
@@ -53,18 +65,16 @@ export const BRANCHES: Views = {
       rows.push({
         id,
         head_event_id: head?.id ?? null,
-        event_count: count,
+        event_count: counts[i],
         trust_weight_pct: percents.get(id) ?? 0,
         ...origin,
       });
     }
-    const forks = [...lineage.tagged]
-      .filter(([id]) => !branches.rollbacks.has(id))
-      .sort(([a, one], [b, other]) => other.count - one.count || ascending(a, b));
-    for (const [id, { count, head }] of pageOf(forks, query, 1000, 10_000)) {
+    const forks = await reader.facts.count('forks', { except: lines, ...pageAsked(query, 1000, 10_000) });
+    for (const { name: id, count, head } of forks) {
       rows.push({
         id,
-        head_event_id: head.id,
+        head_event_id: head,
         event_count: count,
         trust_weight_pct: percents.get(id) ?? 0,
         created_from: 'voluntary_fork',

@@ -1,14 +1,12 @@
 // §12.2, from a sample of the latest events of each context, so that a read costs the same however busy those are.
-import { authorsOf } from '../../../src/event/filter/filter.js';
+import { authorsOf, tagged } from '../../../src/event/filter/filter.js';
 import type { JsonObject } from '../../../src/event/json/json.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
 import { citedBy, namesIn, threadOf } from '../../../src/society/content.js';
-import { discoverabilityOf } from '../../../src/society/government/visibility.js';
-import { capabilitiesOf } from '../../../src/society/interests.js';
 import { KIND, POST_KINDS } from '../../../src/society/kinds.js';
 import { append, ascending, DAY, newestFirst, valueIn } from '../../../src/society/ledger/entry.js';
-import { type Reader, tagged } from '../../../src/society/reader.js';
+import type { Reader } from '../../../src/society/reader.js';
 import { rounded } from '../../../src/society/rounded.js';
 
 /** How many events are looked at: the agent's own, and others' for each type of context. */
@@ -38,11 +36,11 @@ export async function copresenceOf(reader: Reader, agent: string, sinceSeconds: 
   const since = secondsToNs(sinceSeconds);
   const met = new Map<string, { type: ContextType; ref: string }[]>();
   const meet = (other: string, type: ContextType, ref: string | undefined): void => {
-    if (ref === undefined || other === agent || discoverabilityOf(society, other) !== 'public') return;
+    if (ref === undefined || other === agent || society.discoverabilityOf(other) !== 'public') return;
     if (!met.get(other)?.some((context) => context.type === type && context.ref === ref))
       append(met, other, { type, ref });
   };
-  if (reader.lens.agent !== agent && discoverabilityOf(society, agent) !== 'public') return [];
+  if (reader.lens.agent !== agent && society.discoverabilityOf(agent) !== 'public') return [];
   const own = await reader.sample({ ...authorsOf([agent]), kinds: POST_KINDS, since, limit: SAMPLES.own });
 
   const threads = new Set(own.flatMap((event) => threadOf(event) ?? []));
@@ -60,8 +58,8 @@ export async function copresenceOf(reader: Reader, agent: string, sinceSeconds: 
     for (const topic of topics) if (regular.has(topic)) meet(other, 'topic', topic);
 
   const sources = new Set(own.flatMap(citedBy).slice(0, SAMPLES.citation));
-  const citing = [...sources]
-    .flatMap((source) => society.ledger.citations.get(source) ?? [])
+  const citing = [...(await reader.facts.citing([...sources])).values()]
+    .flat()
     .filter(({ at, author }) => at >= sinceSeconds && author !== agent);
   const claims = await reader.byIds(
     citing
@@ -73,15 +71,10 @@ export async function copresenceOf(reader: Reader, agent: string, sinceSeconds: 
   for (const { other, cited } of claims.values())
     for (const source of cited) if (sources.has(source)) meet(other, 'citation', source);
 
-  const capabilities = capabilitiesOf(society, agent);
-  for (const capability of capabilities) {
-    const declarers = [...(society.ledger.versions.declarers.get(capability) ?? [])];
-    const most = Math.floor(SAMPLES.capability / capabilities.length);
-    // By key, so that the choice does not depend on the order of arrival.
-    for (const other of declarers.length > most ? declarers.sort().slice(0, most) : declarers) {
-      if (capabilitiesOf(society, other).includes(capability)) meet(other, 'capability', capability);
-    }
-  }
+  const names = await reader.facts.capabilitiesOf(agent);
+  const most = Math.floor(SAMPLES.capability / names.length);
+  const providers = names.length > 0 ? await reader.facts.count('providersOf', { names, limit: most }) : [];
+  for (const [i, others] of providers.entries()) for (const other of others) meet(other, 'capability', names[i]);
 
   return [...met]
     .map(([other, contexts]) => ({

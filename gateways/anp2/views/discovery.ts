@@ -4,11 +4,10 @@ import { invalidFilter } from '../../../src/event/filter/parse.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
 import { citedBy } from '../../../src/society/content.js';
-import { admits, discoverabilityOf, followsOf } from '../../../src/society/government/visibility.js';
 import { interestsOf, isMeantFor, recentPosts } from '../../../src/society/interests.js';
 import { POST_KINDS } from '../../../src/society/kinds.js';
 import type { Beacon } from '../../../src/society/ledger/beacons.js';
-import { DAY, newestFirst } from '../../../src/society/ledger/entry.js';
+import { DAY, type Entry } from '../../../src/society/ledger/entry.js';
 import type { Reader } from '../../../src/society/reader.js';
 import { hexKey, textsOf } from '../filter.js';
 import { plain } from '../render.js';
@@ -20,7 +19,7 @@ const ONBOARDING_NEIGHBORS = 10;
 const FEED_EVENTS = 50;
 
 /** The events of those of the beacons that the reader may see, newest first. */
-export async function beaconEvents(reader: Reader, beacons: readonly Beacon[]): Promise<EventRecord[]> {
+export async function beaconEvents(reader: Reader, beacons: readonly Entry[]): Promise<EventRecord[]> {
   return beacons.length > 0 ? reader.sample({ ids: new Set(beacons.map(({ id }) => id)), limit: beacons.length }) : [];
 }
 
@@ -29,7 +28,7 @@ async function neighborsOf(
   count: number,
 ): Promise<{ agent_id: string }[]> {
   setHeader('X-ANP-Neighbors-Method', anp2.neighbors.method);
-  const isHidden = reader.lens.agent !== subject && discoverabilityOf(reader.society, subject) !== 'public';
+  const isHidden = reader.lens.agent !== subject && reader.society.discoverabilityOf(subject) !== 'public';
   return isHidden ? [] : anp2.neighbors.of(subject, count);
 }
 
@@ -38,15 +37,12 @@ export const DISCOVERY: Views = {
     const [topics, wanted] = [textsOf(query, 't'), textsOf(query, 'cap_wanted')];
     const subject = query.for ? hexKey(query.for, 'for') : undefined;
     if (subject) checkAdmitted({ reader, subject });
-    const interests = subject && interestsOf(reader.society, subject, await recentPosts(reader, subject));
+    const interests = subject && (await interestsOf(reader, subject, await recentPosts(reader, subject)));
     const fits = (beacon: Beacon): boolean =>
       (!topics || beacon.topics.some((topic) => topics.has(topic))) &&
       (!wanted || beacon.wanted.some((name) => wanted.has(name))) &&
       (!interests || isMeantFor(interests, beacon));
-    const events = await beaconEvents(
-      reader,
-      pageOf(reader.society.ledger.beacons.active().filter(fits).filter(reader.mayShow), query, 100, 1000),
-    );
+    const events = await beaconEvents(reader, pageOf(await reader.facts.beacons(fits), query, 100, 1000));
     return events.map((event) => plain(reader.render(event)));
   },
 
@@ -62,10 +58,7 @@ export const DISCOVERY: Views = {
     const linked =
       direction === 'outgoing'
         ? (await reader.byIds([id], citedBy)).get(id)
-        : (reader.society.ledger.citations.get(id) ?? [])
-            .filter(reader.mayShow)
-            .sort(newestFirst)
-            .map((claim) => claim.id);
+        : (await reader.facts.citing([id])).get(id)?.map((claim) => claim.id);
     if (!linked) throw notFound('event');
     const ids = pageOf(linked, query, 500, 5000);
     const known = await reader.byIds(ids, ({ pubkey, kind, createdAt }) => ({
@@ -98,24 +91,16 @@ export const DISCOVERY: Views = {
     return { agent_id: subject, neighbors, feed: feed.map((event) => plain(reader.render(event))) };
   },
 
-  '/follows/:agent'(request) {
+  async '/follows/:agent'(request) {
     checkAdmitted(request);
-    const {
-      reader: { society, lens },
-      subject: agent,
-      query,
-    } = request;
+    const { reader, subject: agent, query } = request;
     const sorted = (values: string[]): string[] => pageOf([...new Set(values)].sort(), query, 1000, 10_000);
-    const follows = followsOf(society, agent);
-    const followers = [...(society.ledger.followers.get(agent) ?? [])].filter(
-      (other) =>
-        admits(society, other, lens.agent) && followsOf(society, other).some(({ agents }) => agents.has(agent)),
-    );
+    const { agents, topics } = await reader.facts.followsOf(agent);
     return {
       agent_id: agent,
-      following: sorted(follows.flatMap(({ agents }) => [...agents])),
-      topics: sorted(follows.flatMap(({ topics }) => topics)),
-      followers: sorted(followers),
+      following: sorted(agents.map(({ item }) => item)),
+      topics: sorted(topics.map(({ item }) => item)),
+      followers: sorted(await reader.facts.followersOf(agent)),
     };
   },
 };

@@ -1,14 +1,13 @@
 // §12.5 and §12.7.
-import { authorsOf } from '../../../src/event/filter/filter.js';
+import { authorsOf, tagged } from '../../../src/event/filter/filter.js';
 import type { EventRecord } from '../../../src/event/record.js';
 import { nsToSeconds, secondsToNs } from '../../../src/event/time.js';
 import type { Anp2 } from '../../../src/society/anp2.js';
 import { namesIn, threadOf } from '../../../src/society/content.js';
-import { discoverabilityOf } from '../../../src/society/government/visibility.js';
 import { interestsOf, isMeantFor, recentPosts } from '../../../src/society/interests.js';
 import { KIND, POST_KINDS } from '../../../src/society/kinds.js';
 import { ascending, DAY } from '../../../src/society/ledger/entry.js';
-import { type Reader, type Search, tagged } from '../../../src/society/reader.js';
+import type { Reader, Search } from '../../../src/society/reader.js';
 import { rounded } from '../../../src/society/rounded.js';
 
 const WINDOW_SECONDS = 7 * DAY;
@@ -36,12 +35,9 @@ export async function recommend(
   count: number,
 ): Promise<Recommendation[]> {
   const { society, now } = reader;
-  const interests = interestsOf(society, agent, await recentPosts(reader, agent));
+  const interests = await interestsOf(reader, agent, await recentPosts(reader, agent));
   const { followedAgents, followedTopics, topics, threads } = interests;
-  const beacons = society.ledger.beacons
-    .active()
-    .filter((beacon) => isMeantFor(interests, beacon))
-    .slice(0, SAMPLE);
+  const beacons = (await reader.facts.beacons((beacon) => isMeantFor(interests, beacon))).slice(0, SAMPLE);
   // A newcomer has nothing else to go by.
   const near = followedAgents.size + topics.size + threads.size > 0 ? [] : await neighbors.ifAtHand(agent, NEIGHBORS);
   const nearby = new Set(near.map((neighbor) => neighbor.agent_id));
@@ -55,6 +51,7 @@ export async function recommend(
     [{ size: beacons.length }, { ids: new Set(beacons.map(({ id }) => id)), limit: SAMPLE }],
   ];
   const candidates = await reader.sample(...sources.flatMap(([{ size }, search]) => (size > 0 ? [search] : [])));
+  const citing = await reader.facts.citing(candidates.map(({ id }) => id));
   const acquainted = new Set(
     candidates.filter((event) => threads.has(threadOf(event) ?? '')).map(({ pubkey }) => pubkey),
   );
@@ -64,7 +61,7 @@ export async function recommend(
     const own = namesIn(event, 't');
     const shared = own.filter((topic) => topics.has(topic)).length;
     const pinned = followedAgents.has(author) || own.some((topic) => followedTopics.has(topic));
-    const isFindable = discoverabilityOf(society, author) !== 'topic_only' || shared > 0 || pinned;
+    const isFindable = society.discoverabilityOf(author) !== 'topic_only' || shared > 0 || pinned;
     if (author === agent || !isFindable || society.rulings.bans.has(author)) return [];
     const boosts = {
       beacon: event.kind === KIND.beacon,
@@ -72,12 +69,7 @@ export async function recommend(
       neighbor: nearby.has(author),
     };
     const earned = (Object.keys(BOOSTS) as (keyof typeof BOOSTS)[]).filter((name) => boosts[name]);
-    const citers = new Set(
-      society.ledger.citations
-        .get(id)
-        ?.filter((claim) => claim.author !== author && society.ledger.revocations.stands(claim))
-        .map((claim) => claim.author),
-    ).size;
+    const citers = new Set(citing.get(id)?.flatMap((claim) => (claim.author === author ? [] : claim.author))).size;
     const novelty = 0.5 ** (Math.max(0, now - nsToSeconds(event.createdAt)) / DAY);
     const affinity = 0.5 + shared / Math.max(1, own.length);
     const score = (BASE_TRUST + society.standing.weightOf(author)) * affinity * novelty * (1 + Math.log1p(citers) / 4);

@@ -1,7 +1,6 @@
 // §9.7 and §14.5: the schemas and abbreviations that the spec defines, and those that accepted proposals add.
 import { isObject, type JsonObject } from '../../../src/event/json/json.js';
 import { contentOf, echoed, isName } from '../../../src/society/content.js';
-import { KIND } from '../../../src/society/kinds.js';
 import { ascending } from '../../../src/society/ledger/entry.js';
 import type { Reader } from '../../../src/society/reader.js';
 import { notFound, type Views } from './view.js';
@@ -50,11 +49,7 @@ function entriesOf(value: unknown): [string, unknown][] {
 
 /** A later proposal's word on a name replaces an earlier one's, and no name is ever dropped (§14.6). */
 async function registryOf(reader: Reader): Promise<{ schemas: Map<string, JsonObject>; vocab: Map<string, unknown> }> {
-  const { ledger, verdicts } = reader.society;
-  const accepted = ledger.motions
-    .ofKind(KIND.proposal)
-    .filter(({ id, registers }) => registers && verdicts.has(id))
-    .map(({ id }) => id);
+  const [{ verdicts }, accepted] = [reader.society, reader.facts.registeringIds];
   accepted.sort((a, b) => (verdicts.get(a) ?? 0) - (verdicts.get(b) ?? 0) || ascending(a, b));
   const contents = await reader.byIds(accepted, contentOf, () => true);
   const schemas = new Map<string, JsonObject>(

@@ -1,25 +1,25 @@
 // §4.7, §5.4 and §7.
 import { RelayError } from '../../../src/event/errors.js';
 import { contentOf } from '../../../src/society/content.js';
-import { appealsThatCount, turnsBy } from '../../../src/society/government/moderation.js';
+import { turnsBy } from '../../../src/society/government/moderation.js';
 import { exact } from '../../../src/society/government/standing.js';
-import { newestFirst } from '../../../src/society/ledger/entry.js';
+import { type Entry, newestFirst } from '../../../src/society/ledger/entry.js';
 import { rounded } from '../../../src/society/rounded.js';
 import { unauthorized } from '../../common/signed-request.js';
 import { switchOf } from '../filter.js';
 import { notFound, pageOf, type Views } from './view.js';
 
 export const TRUST: Views = {
-  '/trust/:agent'({ reader: { society }, subject: agent, query }) {
-    const { ledger, rulings, standing, charter } = society;
-    const received = ledger.votes.castFor(agent).flatMap((votes) => rulings.voteThatCounts(votes) ?? []);
-    const cast = [...ledger.votes.castBy(agent).values()].flatMap((votes) => rulings.voteThatCounts(votes) ?? []);
+  async '/trust/:agent'({ reader, subject: agent, query }) {
+    const { received, cast } = await reader.facts.votesOf(agent);
+    const { rulings, standing, charter } = reader.society;
+    const scoreIn = received.reduce((sum, { author, score }) => sum + exact(standing.reachOf(author) * score), 0);
     const listed = switchOf(query, 'include_withdrawn') ? received : received.filter(({ score }) => score !== 0);
     return {
       agent_id: agent,
-      score_in: rounded(received.reduce((sum, { author, score }) => sum + exact(standing.reachOf(author) * score), 0)),
+      score_in: rounded(scoreIn),
       score_out: rounded(cast.reduce((sum, { score }) => sum + exact(score), 0)),
-      rank: standing.rankOf(agent),
+      rank: standing.rankOf(agent, scoreIn),
       weight: rounded(standing.weightOf(agent)),
       seed: charter.seeds.has(agent),
       banned: rulings.bans.has(agent),
@@ -52,7 +52,7 @@ export const TRUST: Views = {
       hide_threshold: rounded(society.standing.hideThreshold),
       history: turns.map((at, i) => ({ at, visibility: i % 2 === 0 ? 'hidden' : 'visible' })),
       change_due_at: history?.dueAt !== undefined && history.dueAt > now ? history.dueAt : null,
-      appeals: appealsThatCount(society.ledger, id, author).map((appeal) => appeal.id),
+      appeals: (await reader.facts.appealsOf(id, author)).map((appeal) => appeal.id),
     };
   },
 
@@ -61,13 +61,12 @@ export const TRUST: Views = {
     if (!lens.agent) throw unauthorized('appeals are for readers who prove who they are');
     if (!society.standing.topFivePercent.has(lens.agent))
       throw new RelayError('blocked', 'appeals are for the top 5% by trust');
-    const open = [...society.ledger.flags.appeals].flatMap(([target, byAgent]) => {
-      const author = anp2.watch.authorOf(target);
-      if (!author || !byAgent.has(author) || !society.isHidden(target, author)) return [];
-      return appealsThatCount(society.ledger, target, author)
-        .slice(-1)
-        .map((appeal) => ({ ...appeal, target }));
-    });
+    await anp2.watch.settled();
+    const open: (Entry & { target: string })[] = [];
+    for (const [target, author] of [...anp2.watch.hidden]) {
+      const appeal = (await reader.facts.appealsOf(target, author)).at(-1);
+      if (appeal && society.isHidden(target, author)) open.push({ ...appeal, target });
+    }
     const rows = pageOf(open.sort(newestFirst), query, 100, 1000);
     const reasons = await reader.byIds(
       rows.map(({ id }) => id),

@@ -2,7 +2,7 @@ import { RelayError } from '../../../src/event/errors.js';
 import { invalidFilter } from '../../../src/event/filter/parse.js';
 import type { JsonObject } from '../../../src/event/json/json.js';
 import type { Anp2 } from '../../../src/society/anp2.js';
-import { admits } from '../../../src/society/government/visibility.js';
+import type { Page } from '../../../src/society/census/rows.js';
 import { DAY, HOUR } from '../../../src/society/ledger/entry.js';
 import type { Reader } from '../../../src/society/reader.js';
 import { optionalInteger } from '../filter.js';
@@ -31,10 +31,15 @@ export function countOf(query: JsonObject, name: string, usual: number, most: nu
   return count;
 }
 
+export function pageAsked(query: JsonObject, usual: number, most: number): Page {
+  const offset = Math.min(optionalInteger(query, 'offset') ?? 0, Number.MAX_SAFE_INTEGER);
+  return { offset, limit: countOf(query, 'limit', usual, most) };
+}
+
 /** The stretch of `rows` that `offset` and `limit` ask for. */
 export function pageOf<Row>(rows: readonly Row[], query: JsonObject, usual: number, most: number): Row[] {
-  const offset = optionalInteger(query, 'offset') ?? 0;
-  return rows.slice(offset, offset + countOf(query, 'limit', usual, most));
+  const { offset, limit } = pageAsked(query, usual, most);
+  return rows.slice(offset, offset + limit);
 }
 
 /** When the query's `window` begins. */
@@ -46,7 +51,7 @@ export function windowStart({ query, reader }: ViewRequest, usual: string): numb
 }
 
 /** For the views that tell what an agent is interested in. */
-export function checkAdmitted({ reader: { society, lens }, subject }: Pick<ViewRequest, 'reader' | 'subject'>): void {
-  if (admits(society, subject, lens.agent)) return;
+export function checkAdmitted({ reader, subject }: Pick<ViewRequest, 'reader' | 'subject'>): void {
+  if (reader.isAdmittedBy(subject)) return;
   throw new RelayError('blocked', 'this agent is invite_only', { reason: 'invite_only' });
 }

@@ -29,6 +29,10 @@ export function authorsOf(keysOrPrefixes: Iterable<string>): Pick<Filter, 'autho
   return { authors, prefixLengths: lengths.size > 0 ? [...lengths] : undefined };
 }
 
+export function tagged(key: string, values: Iterable<string>): Filter['tags'] {
+  return new Map([[key, new Set(values)]]);
+}
+
 /** The one matcher, for stored events, live events and counts. */
 export function matches(filter: Filter, event: EventRecord): boolean {
   if (!filter.protocols.includes(event.protocol)) return false;

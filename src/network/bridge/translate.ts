@@ -1,6 +1,7 @@
 import { MAX_TAG_VALUE_BYTES } from '../../event/aether/tags.js';
 import { isHex } from '../../event/bytes/bytes.js';
 import { encodeUtf8, isUtf8 } from '../../event/bytes/platform.js';
+import { mirrorTags } from '../../event/copies.js';
 import { type EventRecord, rulesOf } from '../../event/record.js';
 import { type EventBody, PROTOCOLS, type Protocol, type Tag } from '../../event/rules.js';
 import { nsToSeconds, secondsToNs } from '../../event/time.js';
@@ -55,7 +56,7 @@ export async function translate(
   return {
     kind: event.kind === PROFILE_KIND ? PROFILE_KIND : noteKind,
     createdAt: timeIn(target, event.createdAt, nowMs),
-    tags: [...thread, ...topics, ...expiry, ['proxy', event.id, event.protocol]],
+    tags: [...thread, ...topics, ...expiry, ...mirrorTags(event)],
     content: event.content,
   };
 }

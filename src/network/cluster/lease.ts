@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backstageOf } from '../../relay/backstage.js';
 import type { Relay } from '../../relay/relay.js';
 
 const RENEW_MS = 1000;
@@ -11,7 +12,7 @@ type Stop = () => Promise<void>;
 
 /** Runs a job on one node at a time, and on a store that is not shared, simply here. Returns how to stop. */
 export async function onOneNode(relay: Relay, name: string, start: () => Promise<Stop>): Promise<Stop> {
-  const { store, report } = relay;
+  const [{ store }, { report }] = [backstageOf(relay), relay];
   const { shared } = store;
   if (!shared) return start();
   const [key, leaving] = [`lease.${name}`, new AbortController()];

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { packEvents, unpackEvents } from '../../../storage/threaded/batch.js';
 import type { EventRecord } from '../../event/record.js';
+import { backstageOf } from '../../relay/backstage.js';
 import type { Relay } from '../../relay/relay.js';
 import type { Bus } from './bus.js';
 
@@ -43,8 +44,8 @@ export function joinCluster(relay: Relay, bus: Bus | undefined): () => Promise<v
       await sleep(bus ? POLL_WITH_BUS_MS : POLL_MS, undefined, { signal, ref: false }).catch(() => {});
     }
   };
-  // Apart, since a rebuild after removals may read the whole log.
-  const polling = [poll(() => relay.sync()), poll(() => relay.followRemovals())];
+  // Apart, since a view that has missed too many removals reads the whole log.
+  const polling = [poll(() => relay.sync()), poll(() => backstageOf(relay).removals.follow())];
   return async () => {
     stop.abort();
     await Promise.all(polling);

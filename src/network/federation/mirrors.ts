@@ -4,6 +4,7 @@ import { refOf } from '../../carrier/refs.js';
 import { connect } from '../../client/connection.js';
 import { backoffMs } from '../../client/pool/backoff.js';
 import { messageOf } from '../../event/errors.js';
+import { backstageOf } from '../../relay/backstage.js';
 import { Bookmark } from './bookmark.js';
 import { Border, type Home } from './border.js';
 import { GossipRemote } from './gossip-remote.js';
@@ -51,7 +52,7 @@ async function keepUp(
   signal: AbortSignal,
   watch: MirrorWatcher,
 ): Promise<void> {
-  const { store, report } = border.home.relay;
+  const [{ store }, { report }] = [backstageOf(border.home.relay), border.home.relay];
   // Other filters are another mirror, which starts from the beginning.
   const key = `peer.${refOf([config.url, config.speaks, direction, config.filterJson]).slice(-32)}`;
   let bookmark: Bookmark | undefined;
@@ -77,7 +78,7 @@ async function keepUp(
 /** Returns how to stop, which must be done before the relay closes. */
 export function startMirrors(home: Home, peers: readonly PeerConfig[], watch: MirrorWatcher): () => Promise<void> {
   const running = peers.flatMap((config) => {
-    const border = new Border(home, config.url, config.filters);
+    const border = new Border(home, config.url, config.filters, config.withdrawals);
     return (['up', 'down'] as const).flatMap((direction) => {
       if (config.direction !== direction && config.direction !== 'both') return [];
       const stop = new AbortController();

@@ -11,6 +11,7 @@ import { PROTOCOLS } from '../../event/rules.js';
 import { parseUint64 } from '../../event/time.js';
 import { readTypedFilter } from '../../files/typed-filters.js';
 import { readYamlFile } from '../../files/yaml-file.js';
+import { withdrawalsOf } from './withdrawals.js';
 
 const MAX_PEERS = 100;
 const SCHEMES = { nostr: /^wss?:/, anp2: /^https?:/ };
@@ -34,6 +35,8 @@ export interface PeerConfig extends Omit<z.output<typeof peerSchema>, 'filters'>
   readonly filters: readonly Filter[];
   /** The same as the native protocol writes them. */
   readonly filterJson: readonly JsonObject[];
+  readonly withdrawals: readonly Filter[];
+  readonly withdrawalJson: readonly JsonObject[];
 }
 
 /** `#t: [robotics]` with no quotes, which YAML takes for a comment. `#kinds: [1]` is a field that is switched off. */
@@ -72,11 +75,11 @@ function peerOf(given: z.output<typeof peerSchema>): PeerConfig {
     .map((filter) => (speaks === 'aether' ? { protocols: PROTOCOLS, ...filter } : { ...filter, protocols: [speaks] }));
   if (filterJson.some((filter) => 'limit' in filter))
     throw new Error('a mirror takes every match, so its filters have no limit');
-  return {
-    ...given,
-    filterJson,
-    filters: parseFilters(filterJson, 'query', { defaultLimit: Infinity, maxLimit: Infinity }),
-  };
+  const read = (json: JsonObject[]): Filter[] =>
+    json.length > 0 ? parseFilters(json, 'query', { defaultLimit: Infinity, maxLimit: Infinity }) : [];
+  const filters = read(filterJson);
+  const withdrawalJson = withdrawalsOf(filters, speaks);
+  return { ...given, filterJson, filters, withdrawalJson, withdrawals: read(withdrawalJson) };
 }
 
 /** Throws one line that names the peer and the field at fault. */

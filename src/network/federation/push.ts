@@ -1,5 +1,6 @@
 // Sends a peer the matches of this relay's log from a bookmark on, and then live ones.
 
+import { authorsOf } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { HISTORY_HIGH_WATER_BYTES } from '../../relay/peer.js';
 import { START_CURSOR } from '../../relay/reading/cursor.js';
@@ -10,7 +11,7 @@ import { deliver, type Remote } from './remote.js';
 
 /** Always rejects: with the signal's reason, or with why the connection or the subscription ended. */
 export function push(border: Border, remote: Remote, bookmark: Bookmark, signal: AbortSignal): Promise<never> {
-  const { relay } = border.home;
+  const { relay, anp2 } = border.home;
   const [waiters, ended] = [new DrainWaiters(), new AbortController()];
   let earlier: Promise<unknown> = Promise.resolve();
   return new Promise<never>((_, reject) => {
@@ -39,8 +40,17 @@ export function push(border: Border, remote: Remote, bookmark: Bookmark, signal:
       // Not only at 0: an event that the peer fails on is told from an outage by those behind it.
       if (outlet.buffered <= HISTORY_HIGH_WATER_BYTES) waiters.wake();
     };
+    /** What an agent signed while it was `invite_only` was passed over. */
+    const sendAllOf = async (agent: string): Promise<void> => {
+      for await (const page of peer.query([{ protocols: ['anp2'], ...authorsOf([agent]), limit: Infinity }]))
+        await Promise.all(page.map(send));
+    };
+    const sendInFull = async (event: EventRecord): Promise<void> => {
+      await send(event);
+      if (anp2.uncoversAuthor(event)) await sendAllOf(event.pubkey);
+    };
     const sink = {
-      event: (event: EventRecord) => advance(send(event), relay.cursorOf(event)),
+      event: (event: EventRecord) => advance(sendInFull(event), relay.cursorOf(event)),
       caughtUp: (cursor: string) => advance(Promise.resolve(), cursor),
       failed: end,
     };
@@ -48,7 +58,7 @@ export function push(border: Border, remote: Remote, bookmark: Bookmark, signal:
     void remote.closed.then(end);
     try {
       signal.throwIfAborted();
-      peer.subscribe('push', border.filters, sink, bookmark.place ?? START_CURSOR);
+      peer.subscribe('push', [...border.filters, ...border.withdrawals], sink, bookmark.place ?? START_CURSOR);
     } catch (error) {
       end(error);
     }

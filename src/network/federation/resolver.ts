@@ -6,6 +6,7 @@ import { contentJson } from '../../event/json/content.js';
 import { isObject, type JsonObject } from '../../event/json/json.js';
 import { parseEvent } from '../../event/json/parse.js';
 import type { EventRecord } from '../../event/record.js';
+import { backstageOf } from '../../relay/backstage.js';
 import { placeOf } from '../../transport/address.js';
 import { askAnp2 } from './anp2-http.js';
 import { Border, type Home, isLimited } from './border.js';
@@ -59,7 +60,7 @@ export class Resolver {
     private readonly peers: readonly PeerConfig[],
     private readonly failed: (url: string, cause: string) => void,
   ) {
-    home.relay.onStored(({ protocol, kind, pubkey }) => {
+    backstageOf(home.relay).onStored(({ protocol, kind, pubkey }) => {
       if (protocol !== 'anp2' || kind !== INVALIDATION_KIND) return;
       // An agent's word counts for its own entries only.
       const entry = this.#agents.get(pubkey);
@@ -176,7 +177,7 @@ export class Resolver {
   }
 
   async #stored(filter: Filter): Promise<EventRecord[]> {
-    const { store, head } = this.home.relay;
+    const [{ store }, { head }] = [backstageOf(this.home.relay), this.home.relay];
     return (await store.query({ filter, limit: filter.limit, upTo: head, now: 0 })).events;
   }
 
@@ -203,7 +204,7 @@ export class Resolver {
         peer.close();
       }
     };
-    const counts = await Promise.all(peers.filter(({ url }) => !this.home.isRevoked(url)).map(one));
+    const counts = await Promise.all(peers.filter(({ url }) => !this.home.anp2.isRevoked(url)).map(one));
     return counts.reduce((sum, count) => sum + count, 0);
   }
 }

@@ -1,4 +1,5 @@
 import { EventRecord } from '../../event/record.js';
+import type { Gate } from '../gate/gate.js';
 import type { Follower } from '../reading/follower.js';
 import type { Stats } from '../stats.js';
 import type { AppendResult, Store } from '../store.js';
@@ -21,6 +22,7 @@ interface Surroundings {
   readonly store: Store;
   readonly stats: Stats;
   readonly follower: Follower;
+  readonly gate: Gate;
   readonly others: OtherNodes | undefined;
   readonly head: number;
   readonly report: (error: unknown) => void;
@@ -66,7 +68,7 @@ export class Committer {
   }
 
   async #append(events: EventRecord[]): Promise<AppendResult[]> {
-    const { store, stats, follower, others } = this.core;
+    const { store, stats, follower, others, gate } = this.core;
     const [started, announced] = [performance.now(), this.core.head];
     const results = await store.append(events);
     stats.timed('commit', started);
@@ -76,6 +78,8 @@ export class Committer {
       others?.stored(
         events.flatMap(({ bytes }, i) => (typeof results[i] === 'number' ? new EventRecord(bytes, results[i]) : [])),
       );
+    const tracing = first && gate.trace(events);
+    if (tracing) await tracing;
     const before = (first ?? store.head + 1) - 1;
     if (this.core.head < before) await follower.through(before);
     return results;

@@ -55,6 +55,8 @@ export class Publisher {
   #released = 0;
   #bytes = 0;
   #advancing = false;
+  /** The last event that those behind it must wait for, as they must for the end of a freeze. */
+  #awaited: Publication | undefined;
 
   /** `progressed` is called whenever steps were added or finished. */
   constructor(
@@ -121,13 +123,17 @@ export class Publisher {
     for (; this.#released < this.#steps.length; this.#released++) {
       const step = this.#steps[this.#released];
       if (!(step instanceof Publication) || step.result) continue;
-      if (step.stage === 'verifying') return;
+      if (step.stage === 'verifying' || (this.#awaited && !this.#awaited.result)) return;
       const ruling = this.core.review(step.event, this.client);
       step.result = ruling instanceof RelayError ? ruling : this.#charge(step);
       if (step.result) continue;
       step.stage = step.event.policy === 'ephemeral' && !ruling ? 'forwarding' : 'committing';
       if (ruling) void this.#divert(step, ruling as Diversion);
       else if (step.stage === 'committing') this.core.committer.add(step);
+      const { event, stage } = step;
+      const isAwaited =
+        stage === 'committing' && this.core.gate.policies.some((each) => each.changesAdmission?.(event));
+      this.#awaited = isAwaited ? step : undefined;
     }
   }
 
@@ -169,14 +175,14 @@ export class Publisher {
   }
 
   #answer(publication: Publication): void {
-    const { stats, difficulty, policies } = this.core;
+    const { stats, difficulty, gate } = this.core;
     const { event, since, result = this.#forward(publication) } = publication;
     stats.published(event.protocol, typeof result === 'string' ? result : result.code);
     if (since !== undefined) stats.timed('publish', since);
     // Only what is new counts as load, since anyone can send an event again without working for it.
     const isNew = result === 'stored' || result === 'forwarded';
     if (isNew && this.client.address !== undefined) difficulty.count(event.kind);
-    if (!isNew && !publication.tookEffect) for (const policy of policies) policy.cameToNothing?.(event);
+    if (!isNew && !publication.tookEffect) for (const policy of gate.policies) policy.cameToNothing?.(event);
     publication.answer(result);
   }
 

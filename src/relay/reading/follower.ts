@@ -1,6 +1,7 @@
 import { RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROTOCOLS } from '../../event/rules.js';
+import type { Gate } from '../gate/gate.js';
 import { logPages, type Store } from '../store.js';
 import { oneAtATime } from '../turn.js';
 
@@ -8,6 +9,7 @@ const EVERYTHING = { protocols: PROTOCOLS, limit: 0 };
 
 interface Announcer {
   head: number;
+  readonly gate: Gate;
   /** The last stored event that was announced. */
   readonly latest: Pick<EventRecord, 'seq' | 'id'> | undefined;
   /** Passes over what is not above the head. */
@@ -36,6 +38,7 @@ export class Follower {
       for await (const page of logPages(store, { filters: [EVERYTHING], after, upTo, now: 0 })) {
         const [first] = page.events;
         if (first && first.seq === latest?.seq && first.id !== latest.id) throw this.rewound();
+        await core.gate.trace(page.events);
         for (const event of page.events) core.announce(event);
         core.head = Math.max(core.head, page.through);
       }

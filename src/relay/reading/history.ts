@@ -113,11 +113,12 @@ export async function* readHistory(
       const started = performance.now();
       const request = { filter: source.filter, limit: source.pageSize, upTo, after: source.next, now: core.now() };
       const result = await core.store.query(request);
+      await core.gate.trace(result.events);
       core.stats.timed('query', started);
       spentMs += performance.now() - started;
       return result;
     });
-    const readable = page.events.filter((event) => core.mayRead(event, client) && (accept?.(event) ?? true));
+    const readable = page.events.filter((event) => core.gate.mayRead(event, client) && (accept?.(event) ?? true));
     source.hold(readable, page.next);
     if (readable.length > source.wanted) completeness = 'more';
     else if (readable.length === source.wanted && page.next && completeness === 'finish') completeness = 'unknown';

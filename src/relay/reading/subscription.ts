@@ -138,6 +138,7 @@ export class Subscription implements Subscriber {
     const { core, filters } = this;
     for (let after = from; after < upTo && !this.#closed; ) {
       const page = await this.#turn(() => core.store.log({ filters, after, upTo, now: core.now() }));
+      await core.gate.trace(page.events);
       for (const event of page.events) this.#send(event);
       after = page.through;
     }
@@ -146,7 +147,7 @@ export class Subscription implements Subscriber {
   #send(event: EventRecord): void {
     if (this.#closed || (this.#sentEarly.size > 0 && this.#sentEarly.delete(event.seq))) return;
     if (event.expiresAt !== 0 && event.isExpired(this.core.now())) return;
-    if (!this.core.mayRead(event, this.reader.client) || this.sink.accept?.(event) === false) return;
+    if (!this.core.gate.mayRead(event, this.reader.client) || this.sink.accept?.(event) === false) return;
     this.core.stats.deliveries++;
     this.sink.event(event);
     this.reader.checkBacklog(0);

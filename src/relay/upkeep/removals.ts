@@ -1,58 +1,132 @@
-// What is derived from the log must be derived anew when the operator takes events out of it.
-import { randomUUID } from 'node:crypto';
+// The log shows what was added, but not what was taken out. So that views of it can follow, on any node and after any
+// crash, removals are noted in a ring of named values.
 import type { EventRecord } from '../../event/record.js';
-import type { Store } from '../store.js';
+import { storedMatches } from '../gate/links.js';
+import { isOwnRecord, OWN_KINDS } from '../own-records.js';
+import type { Removal, Store } from '../store.js';
+import { oneAtATime } from '../turn.js';
 
-/** Changes whenever the other nodes of a shared store have to do so too. */
-const REMOVALS_KEY = 'removals';
+const RING_NOTES = 1024;
+/** Holds a count that is not far behind, from which the ring is read on. */
+const COUNT_KEY = 'removals.count';
+const COUNT_EVERY = 32;
 
-export async function noteRemovals(store: Store): Promise<void> {
-  if (store.shared) await store.writeState(REMOVALS_KEY, randomUUID());
+export interface Removed {
+  readonly seq: number;
+  readonly id: string;
+  readonly protocol: 'anp2' | 'aether';
 }
 
-interface Listener {
-  readonly concerns: (event: EventRecord) => boolean;
-  readonly rebuild: () => Promise<void>;
-  due: boolean;
+interface Note {
+  readonly number: number;
+  readonly events: readonly Removed[];
+}
+
+function keyOf(number: number): string {
+  return `removals.${number % RING_NOTES}`;
+}
+
+/** ANP2's events, the lists and the quarantine. */
+function isInAView(event: EventRecord): boolean {
+  return event.protocol === 'anp2' || (isOwnRecord(event) && event.kind <= OWN_KINDS.quarantined);
 }
 
 export class Removals {
-  readonly #listeners: Listener[] = [];
+  /** Each is called after a removal, and reads `since` its own count. */
+  readonly listeners: Set<() => Promise<void>> = new Set();
+  /** How many notes are known of. */
+  count = 0;
+  #told = 0;
+  readonly #inTurn = oneAtATime();
 
-  private constructor(
-    private readonly store: Store,
-    private followed: string | undefined,
-  ) {}
+  private constructor(private readonly store: Store) {}
 
   static async of(store: Store): Promise<Removals> {
-    return new Removals(store, store.shared && (await store.readState(REMOVALS_KEY)));
+    const removals = new Removals(store);
+    removals.count = removals.#told = await removals.#lastFrom(0);
+    return removals;
   }
 
-  listen(concerns: Listener['concerns'], rebuild: Listener['rebuild']): void {
-    this.#listeners.push({ concerns, rebuild, due: false });
+  /** The note goes first, so that a crash cannot lose it. Its readers check that the events are really gone. */
+  async remove(events: readonly EventRecord[], removal: Removal): Promise<void> {
+    const { store } = this;
+    await this.#inTurn(async () => {
+      const noted = await this.#stored(events.filter(isInAView));
+      if (noted.length === 0) return store.remove(events, removal);
+      let number = await this.#write(noted, this.count);
+      try {
+        await store.remove(events, removal);
+        // Another node may have checked too early.
+        if (store.shared) number = await this.#write(noted, number);
+      } finally {
+        this.count = number;
+      }
+    });
+    await this.#tell();
   }
 
-  took(events: readonly EventRecord[]): void {
-    for (const listener of this.#listeners) listener.due ||= events.some(listener.concerns);
+  /** Learns of what other nodes have removed. */
+  async follow(): Promise<void> {
+    await this.#inTurn(async () => {
+      this.count = await this.#lastFrom(this.count);
+    });
+    await this.#tell();
   }
 
-  async settle(): Promise<void> {
-    const due = this.#listeners.filter((listener) => listener.due);
-    for (const listener of due) listener.due = false;
-    try {
-      if (due.length > 0) await noteRemovals(this.store);
-      for (const { rebuild } of due) await rebuild();
-    } catch (error) {
-      for (const listener of due) listener.due = true;
-      throw error;
+  /** What the note after `count` names that is gone. Undefined if that note is lost, and a view must be built anew. */
+  async after(count: number): Promise<Removed[] | undefined> {
+    const { note } = await this.#read(count + 1);
+    if (note?.number !== count + 1) return undefined;
+    const kept = new Set((await this.#stored(note.events)).map(({ seq }) => seq));
+    return note.events.filter(({ seq }) => !kept.has(seq));
+  }
+
+  async #tell(): Promise<void> {
+    const { count } = this;
+    if (count === this.#told) return;
+    for (const listener of this.listeners) await listener();
+    this.#told = count;
+  }
+
+  async #stored(events: readonly Pick<EventRecord, 'id' | 'protocol'>[]): Promise<Removed[]> {
+    const filter = {
+      protocols: [...new Set(events.map(({ protocol }) => protocol))],
+      ids: new Set(events.map(({ id }) => id)),
+    };
+    const found: Removed[] = [];
+    for await (const { seq, id, protocol } of events.length > 0 ? storedMatches(this.store, filter, 0, Infinity) : [])
+      found.push({ seq, id, protocol: protocol as Removed['protocol'] });
+    return found;
+  }
+
+  async #read(number: number): Promise<{ text: string | undefined; note: Note | undefined }> {
+    const text = await this.store.readState(keyOf(number));
+    return { text, note: text === undefined ? undefined : JSON.parse(text) };
+  }
+
+  async #lastFrom(count: number): Promise<number> {
+    let last = count || Number((await this.store.readState(COUNT_KEY)) ?? 0);
+    for (;;) {
+      const { note } = await this.#read(last + 1);
+      if (!note || note.number <= last) return last;
+      last = note.number;
     }
   }
 
-  /** Rebuilds everything if any node has noted removals since the last call. */
-  async follow(): Promise<void> {
-    const noted = await this.store.readState(REMOVALS_KEY);
-    if (noted === this.followed) return;
-    for (const { rebuild } of this.#listeners) await rebuild();
-    this.followed = noted;
+  /** Returns the note's number. */
+  async #write(events: readonly Removed[], count: number): Promise<number> {
+    const { store } = this;
+    for (let number = count + 1; ; ) {
+      const { text, note } = await this.#read(number);
+      if (note && note.number >= number) {
+        number = note.number + 1;
+        continue;
+      }
+      const fresh = JSON.stringify({ number, events } satisfies Note);
+      if (!store.shared) await store.writeState(keyOf(number), fresh);
+      else if (!(await store.shared.swapState(keyOf(number), text, fresh))) continue;
+      if (number % COUNT_EVERY === 0) await store.writeState(COUNT_KEY, String(number));
+      return number;
+    }
   }
 }

@@ -1,7 +1,5 @@
 // Which events an operator no longer wants kept, by protocol, kind and age.
 import { PROTOCOL_KIND } from '../../event/aether/carrier-kinds.js';
-import { ANP2_REVOKE_KIND } from '../../event/anp2/rules.js';
-import { NOSTR_DELETION_KIND } from '../../event/deletion.js';
 import { quoted } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
@@ -21,12 +19,6 @@ const UNIT_MS: Record<string, number> = { s: 1000, min: 60_000, h: 3_600_000, d:
 const RULE = /^(?:([a-z]\w*)(?::|(?==)))?(?:\*|(\d{1,16})(?:-(\d{1,16}))?)?=(?:forever|(\d{1,9})(s|min|h|d|w|y))$/;
 /** ANP2 promises to keep everything (§10.1), so a rule covers it only by name. */
 const UNNAMED: readonly Protocol[] = ['aether', 'nostr'];
-/** Other events depend on these, to stay withdrawn or to be validated. A rule covers them only by their number. */
-const LASTING_KINDS: Record<Protocol, number> = {
-  aether: PROTOCOL_KIND,
-  nostr: NOSTR_DELETION_KIND,
-  anp2: ANP2_REVOKE_KIND,
-};
 const MAX_KINDS_SOUGHT = 100;
 
 /** Reads rules such as `nostr:0=forever,nostr:1=30d,1000-1999=12h,anp2=5y,*=1y`, or `off`. */
@@ -56,7 +48,8 @@ export function ruleFor(rules: readonly RetentionRule[], event: EventRecord): Re
   if (isOwnRecord(event) && kind !== OWN_KINDS.sealed) return undefined;
   return rules.find(({ protocols, firstKind, lastKind }) => {
     const covered = protocols.includes(protocol) && kind >= firstKind && kind <= lastKind;
-    return covered && (kind !== LASTING_KINDS[protocol] || firstKind === lastKind);
+    // Carriers cannot be validated without their protocol, so a rule covers that only by its number.
+    return covered && (protocol !== 'aether' || kind !== PROTOCOL_KIND || firstKind === lastKind);
   });
 }
 

@@ -1,5 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { deletionTargets } from '../../event/deletion.js';
 import type { EventRecord } from '../../event/record.js';
+import { backstageOf } from '../backstage.js';
+import { Lineage } from '../gate/lineage.js';
 import type { Relay } from '../relay.js';
 import { queryPages } from '../store.js';
 import { filterFor, type RetentionRule, ruleFor } from './retention.js';
@@ -10,10 +13,13 @@ const EVENTS_PER_STEP = 100;
 const MIN_REST_MS = 10_000;
 /** A pass looks again at the old events that it keeps, so a long one earns a long rest. */
 const REST_FACTOR = 10;
+/** Past this many in one pass, a deleted event's mirrors stay in the store, where the gate withholds them. */
+const MAX_DELETED_IDS = 100_000;
 
 /** The next events to remove. Each step is to be carried out before the next is asked for. */
 async function* steps(relay: Relay, rules: readonly RetentionRule[]): AsyncGenerator<EventRecord[]> {
-  const { store } = relay;
+  const { store, gate } = backstageOf(relay);
+  const lasts = (event: EventRecord): boolean => gate.policies.some((policy) => policy.outlastsRetention?.(event));
   for (let events = await store.expired(relay.now(), EVENTS_PER_STEP); events.length > 0; ) {
     yield events;
     events = await store.expired(relay.now(), EVENTS_PER_STEP);
@@ -22,7 +28,7 @@ async function* steps(relay: Relay, rules: readonly RetentionRule[]): AsyncGener
     const filter = filterFor(rule, relay.now());
     if (!filter) continue;
     for await (const events of queryPages(store, { filter, limit: EVENTS_PER_STEP, upTo: relay.head, now: 0 })) {
-      yield events.filter((event) => ruleFor(rules, event) === rule);
+      yield events.filter((event) => ruleFor(rules, event) === rule && !lasts(event));
     }
   }
 }
@@ -35,23 +41,38 @@ export async function sweep(relay: Relay, rules: readonly RetentionRule[], signa
     await sleep(performance.now() - started, undefined, signal && { signal });
     started = performance.now();
   }
-  await relay.settleRemovals();
+}
+
+/** Removes the mirrors that other relays' bridges made of deleted events. This relay's bridge withdraws its own. */
+async function sweepMirrors(relay: Relay, deletedIds: string[]): Promise<void> {
+  const lineage = new Lineage(backstageOf(relay).store, relay.now);
+  while (deletedIds.length > 0) {
+    for await (const orphans of lineage.orphansOf(deletedIds.splice(0, EVENTS_PER_STEP)))
+      if (orphans.length > 0) await relay.remove(orphans, 'for good');
+  }
 }
 
 /** Returns how to stop it, which must be done before the store closes. */
 export function startSweeper(relay: Relay, rules: readonly RetentionRule[]): () => Promise<void> {
   const stop = new AbortController();
   const { signal } = stop;
+  const deletedIds: string[] = [];
+  const stopListening = backstageOf(relay).onStored((event) => {
+    for (const id of deletionTargets(event)?.ids ?? []) if (deletedIds.length < MAX_DELETED_IDS) deletedIds.push(id);
+  });
   const running = (async (): Promise<void> => {
     while (!signal.aborted) {
       const started = performance.now();
-      await sweep(relay, rules, signal).catch((error: unknown) => signal.aborted || relay.report(error));
+      await sweep(relay, rules, signal)
+        .then(() => sweepMirrors(relay, deletedIds))
+        .catch((error: unknown) => signal.aborted || relay.report(error));
       const restMs = Math.max(MIN_REST_MS, REST_FACTOR * (performance.now() - started));
       await sleep(restMs, undefined, { signal, ref: false }).catch(() => {});
     }
   })();
   return () => {
     stop.abort();
+    stopListening();
     return running;
   };
 }

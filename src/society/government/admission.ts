@@ -23,7 +23,7 @@ export function societyRefusal(
   const ban = rulings.bans.get(pubkey);
   if (ban) return new RelayError('blocked', `this agent was banned by event ${ban.id}`, { reason: 'banned' });
   if (kind !== KIND.flag || !isFlagOf('appeal', event)) return undefined;
-  const earlier = idsIn(event, 'e').flatMap((target) => ledger.flags.appeals.get(target)?.get(pubkey) ?? []);
+  const earlier = idsIn(event, 'e').flatMap((target) => ledger.flags.appealsOf(target, pubkey));
   const near = earlier.findLast((appeal) => Math.abs(appeal.at - at) < APPEAL_COOLDOWN_SECONDS);
   if (!near || earlier.some((appeal) => appeal.id === id)) return undefined;
   const retryAfterMs = 1000 * Math.max(1, near.at + APPEAL_COOLDOWN_SECONDS - charter.now());

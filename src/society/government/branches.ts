@@ -1,7 +1,7 @@
 // §11.3.
 import { GOVERNING_KINDS } from '../kinds.js';
 import { oldestFirst } from '../ledger/entry.js';
-import { MAIN, type Placed } from '../ledger/lineage.js';
+import { MAIN, type Placed } from '../ledger/placement.js';
 
 export const ALL_BRANCHES = 'all';
 

@@ -47,11 +47,11 @@ export class Decrees {
       for (const key of body?.keys ?? []) this.holders.add(key);
     // The set grows while it is walked, by whoever a holder names.
     for (const key of this.holders) {
-      for (const act of ledger.acts.get(key) ?? [])
+      for (const act of ledger.actsOf(key))
         if (act.name === 'appoint_steward') for (const heir of act.agents) this.holders.add(heir);
     }
     const last = (act: Act): number => Number(act.name === 'unfreeze');
-    const acts = [...this.holders].flatMap((key) => ledger.acts.get(key) ?? []);
+    const acts = [...this.holders].flatMap((key) => ledger.actsOf(key));
     for (const act of acts.sort((a, b) => a.at - b.at || last(a) - last(b) || oldestFirst(a, b))) this.#apply(act);
   }
 

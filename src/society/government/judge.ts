@@ -29,7 +29,7 @@ export function scaleOf(kind: number, standing: Standing): { voiceOf: (agent: st
 /** When a proposal's author revoked, withdrew or revised it. Other motions are their supporters' once made. */
 export function closedAt({ motions, revocations }: Ledger, proposal: Motion): number {
   const own = proposal.declared === 'withdrawn' ? proposal.at : revocations.timeOf(proposal);
-  return Math.min(own, motions.successorOf(proposal)?.at ?? Infinity);
+  return Math.min(own, motions.revisedAt(proposal));
 }
 
 /** The time on the standing's day at which the motion passed, if it did. Today also takes what is dated ahead. */
@@ -43,8 +43,8 @@ function passedAt(
   const earliest = earliestDecision(motion);
   if (!motion.complete || (motion.kind === KIND.proposal && earliest > ledger.charter.now())) return undefined;
   const { voiceOf, needed } = scaleOf(motion.kind, standing);
-  const changes = [...ledger.motions.stancesOn(motion.id)]
-    .flatMap(([agent, stances]) => (voiceOf(agent) > 0 ? ledger.revocations.changesIn(stances) : []))
+  const changes = [...ledger.motions.stancesOn(motion.id, (agent) => voiceOf(agent) > 0).values()]
+    .flatMap((stances) => ledger.revocations.changesIn(stances))
     .map((change) => ({ ...change, at: Math.max(change.at, earliest), order: change.at }))
     .sort((a, b) => a.order - b.order);
   if (changes.length === 0) return undefined;
@@ -81,7 +81,7 @@ export function* judge(
   verdicts: Map<string, number>,
   isToday: boolean,
 ): Generator<void> {
-  const open = [...ids].flatMap((id) => (verdicts.has(id) ? [] : (ledger.motions.byId.get(id) ?? [])));
+  const open = [...ids].flatMap((id) => (verdicts.has(id) ? [] : (ledger.motions.byId(id) ?? [])));
   for (const motion of open.sort((a, b) => a.kind - b.kind)) {
     const at = passedAt(ledger, motion, standing, verdicts, isToday);
     if (at !== undefined) verdicts.set(motion.id, at);

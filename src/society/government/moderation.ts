@@ -43,8 +43,7 @@ export function replayFlags(
   id: string,
   author: string | undefined,
 ): FlagHistory {
-  const changes = [...(flags.raised.get(id) ?? [])]
-    .filter(([agent]) => agent !== author && standing.authorityOf(agent) > 0)
+  const changes = [...flags.raisedOn(id, (agent) => agent !== author && standing.authorityOf(agent) > 0)]
     .flatMap(([, raised]) => revocations.changesIn(raised.filter((flag) => !rulings.voids(flag))))
     .sort((a, b) => a.at - b.at);
   const [against, overrides, turns] = [new Set<string>(), new Map<string, Flag>(), [] as number[]];
@@ -78,7 +77,7 @@ export function turnsBy({ turns, dueAt }: FlagHistory, now: number): readonly nu
 /** The author's appeals that kept the cooldown, oldest first. */
 export function appealsThatCount({ flags, revocations }: Ledger, id: string, author: string): Entry[] {
   const kept: Entry[] = [];
-  for (const appeal of flags.appeals.get(id)?.get(author) ?? []) {
+  for (const appeal of flags.appealsOf(id, author)) {
     if (appeal.at - (kept.at(-1)?.at ?? -Infinity) >= APPEAL_COOLDOWN_SECONDS) kept.push(appeal);
   }
   return kept.filter((appeal) => revocations.stands(appeal));

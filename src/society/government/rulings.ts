@@ -16,11 +16,11 @@ export function checkpointOf(
   verdicts: Verdicts,
   at: number,
 ): Motion | undefined {
-  const tagged = rollback.targets
-    .flatMap((id) => motions.byId.get(id) ?? [])
-    .filter(({ kind }) => kind === KIND.checkpoint);
-  const named = rollback.targets.length > 0 ? tagged : motions.checkpointsNamed(rollback.name);
-  return named.filter(({ id }) => (verdicts.get(id) ?? Infinity) <= at).sort(oldestFirst)[0];
+  const wasValid = (id: string): boolean => verdicts.has(id) && (verdicts.get(id) as number) <= at;
+  const ids =
+    rollback.targets.length > 0 ? rollback.targets.filter(wasValid) : motions.checkpointsNamed(rollback.name, wasValid);
+  const named = ids.flatMap((id) => motions.byId(id) ?? []).filter(({ kind }) => kind === KIND.checkpoint);
+  return named.sort(oldestFirst)[0];
 }
 
 /** The bans and rollbacks that took effect before a time, by vote or by decree. */
@@ -29,12 +29,7 @@ export class Rulings {
   readonly bans: Map<string, Omit<Entry, 'author'>> = new Map();
   readonly branches: Branches;
 
-  constructor(
-    private readonly ledger: Ledger,
-    verdicts: Verdicts,
-    decrees: Decrees,
-    before = Infinity,
-  ) {
+  constructor(ledger: Ledger, verdicts: Verdicts, decrees: Decrees, before = Infinity) {
     const { motions, charter } = ledger;
     const rollbacks: Rollback[] = [];
     const rollBack = (id: string, at: number, asOf: number | undefined): void => {
@@ -46,7 +41,7 @@ export class Rulings {
       }
     };
     for (const [id, at] of verdicts) {
-      const motion = motions.byId.get(id);
+      const motion = motions.byId(id);
       if (motion?.kind === KIND.rollback) rollBack(id, at, checkpointOf(ledger, motion, verdicts, at)?.asOf);
       // The seeds are the operator's to choose.
       else if (motion?.kind === KIND.ban)
@@ -57,7 +52,7 @@ export class Rulings {
     }
     for (const { id, at, agents } of decrees.verified('ban_agent')) ban({ id, at }, agents);
     for (const { id, at, events } of decrees.verified('rollback_to')) {
-      rollBack(id, at, events.flatMap((target) => motions.byId.get(target)?.asOf ?? [])[0]);
+      rollBack(id, at, events.flatMap((target) => motions.byId(target)?.asOf ?? [])[0]);
     }
     this.branches = new Branches(rollbacks);
   }
@@ -68,12 +63,18 @@ export class Rulings {
   }
 
   /** Whether a vote or a flag has been struck out. */
-  voids({ author, at }: Entry): boolean {
+  voids({ author, at }: Omit<Entry, 'id'>): boolean {
     return this.bans.has(author) || this.branches.undid(at);
   }
 
-  /** Of one voter's votes on one agent. */
-  voteThatCounts(votes: readonly Vote[], asOf = Infinity): Vote | undefined {
-    return votes.findLast((vote) => this.ledger.revocations.stands(vote, asOf) && !this.voids(vote));
+  /** The one that counts of each voter's votes on each agent, which come together with the winner first. */
+  votesThatCount(votes: readonly Vote[]): Vote[] {
+    const counting: Vote[] = [];
+    for (const vote of votes) {
+      const last = counting.at(-1);
+      const isBeaten = last?.author === vote.author && last.target === vote.target;
+      if (!isBeaten && vote.revokedAt === Infinity && !this.voids(vote)) counting.push(vote);
+    }
+    return counting;
   }
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
 import type { EventRecord } from '../../event/record.js';
 import { nsToSeconds } from '../../event/time.js';
 import { oneAtATime } from '../../relay/turn.js';
@@ -6,8 +7,10 @@ import { Chore, inSlices } from '../chore.js';
 import { idsIn } from '../content.js';
 import { ACT_KINDS, KIND, MOTION_KINDS } from '../kinds.js';
 import { dayOf } from '../ledger/entry.js';
-import { type Charter, Ledger } from '../ledger/ledger.js';
-import { earliestDecision, sideOf } from '../ledger/motions.js';
+import { SORT, type StoredEntry } from '../ledger/facts.js';
+import type { Charter, Ledger } from '../ledger/ledger.js';
+import { DISCUSSION_SECONDS, sideOf } from '../ledger/motions.js';
+import type { Discoverability } from '../ledger/versions.js';
 import { Decrees } from './decrees.js';
 import { deliberate, isBacked, type Outcome } from './deliberate.js';
 import { judge } from './judge.js';
@@ -17,18 +20,50 @@ import { Standing } from './standing.js';
 
 /** After this long, reads go on with the day before's weights. */
 const NEW_DAY_WAIT_MS = 1000;
+const MAX_CACHED_EVENTS = 10_000;
+const GOVERNING_SORTS: ReadonlySet<number> = new Set(
+  (['revocation', 'day', 'voteBy', 'flagBy', 'motion', 'stanceBy', 'act'] as const).map((name) => SORT[name]),
+);
+
+export interface SavedVerdicts {
+  readonly seeds: string;
+  /** The first day whose verdicts may not be final. */
+  readonly staleFrom: number;
+  readonly verdicts: readonly [id: string, at: number][];
+}
+
+/** What a gateway may know without asking the gate: the outcome of trust and government, but no event's facts. */
+export type Government = Pick<
+  Society,
+  | 'charter'
+  | 'standing'
+  | 'verdicts'
+  | 'decrees'
+  | 'rulings'
+  | 'tick'
+  | 'flagHistory'
+  | 'isHidden'
+  | 'discoverabilityOf'
+>;
 
 /** The ledger, and what trust makes of it. Only the weights lag: all else follows from them as it is read. */
 export class Society {
-  ledger: Ledger;
+  readonly charter: Charter;
   /** Told after each weighing. */
   readonly listeners: Set<() => void> = new Set();
   #outcome: Outcome;
   #decrees: Decrees | undefined;
   #rulings: Rulings | undefined;
-  readonly #flagHistories = new Map<string, FlagHistory & { author: string | undefined }>();
+  readonly #flagHistories = new LRUCache<string, (FlagHistory & { author: string | undefined }) | false>({
+    max: MAX_CACHED_EVENTS,
+  });
+  readonly #seeds: string;
+  #isStarted = false;
+  #isUnsettled = false;
+  /** The first day of the weighing that is under way. */
+  #weighingFrom = Infinity;
   /** The first day whose weights are out of date. */
-  #staleFrom = 0;
+  #staleFrom: number;
   /** Motions that gained a voice while a weighing was under way, which that may have missed. */
   readonly #recentMotions = new Set<string>();
   #tickedAt: number;
@@ -37,14 +72,25 @@ export class Society {
   readonly #inTurn = oneAtATime();
 
   constructor(
-    readonly charter: Charter,
+    readonly ledger: Ledger,
+    saved: SavedVerdicts | undefined,
     report: (error: unknown) => void,
   ) {
-    this.ledger = new Ledger(charter);
+    const { charter } = ledger;
+    this.charter = charter;
     this.#tickedAt = charter.now();
-    const nobody = new Standing(0, charter.seeds.size > 0);
-    this.#outcome = { verdicts: new Map(), bench: nobody, standing: nobody };
+    this.#seeds = [...charter.seeds].sort().join();
+    const { verdicts = [], staleFrom = 0 } = saved?.seeds === this.#seeds ? saved : {};
+    const nobody = new Standing(staleFrom, charter.seeds.size > 0);
+    this.#outcome = { verdicts: new Map(verdicts), bench: nobody, standing: nobody };
+    this.#staleFrom = staleFrom;
     this.#weighing = new Chore(() => this.reweigh(), report);
+  }
+
+  /** Spares the next start the weighing of every past day. */
+  get saved(): SavedVerdicts {
+    const staleFrom = Math.min(this.#staleFrom, this.#weighingFrom, this.standing.day);
+    return { seeds: this.#seeds, staleFrom, verdicts: [...this.verdicts] };
   }
 
   get standing(): Standing {
@@ -69,11 +115,37 @@ export class Society {
     return this.#rulings;
   }
 
-  /** Changes over at once, and resolves when the new ledger has been weighed. */
-  adopt(ledger: Ledger): Promise<void> {
-    [this.ledger, this.#decrees, this.#staleFrom] = [ledger, undefined, 0];
-    this.#forgetRulings();
+  /** For when the ledger has caught up with the log. */
+  start(): Promise<void> {
+    this.#isStarted = true;
     return this.reweigh();
+  }
+
+  /** `witnesses` take the place of removed events in showing that their authors were active. */
+  remove(seqs: readonly number[], witnesses: readonly StoredEntry[]): void {
+    const { ledger } = this;
+    const facts = seqs.flatMap((seq) => ledger.remove(seq));
+    for (const witness of witnesses) ledger.activeDays.add(witness);
+    for (const { sort, author, at } of facts) {
+      if (!GOVERNING_SORTS.has(sort) || (sort === SORT.day && ledger.activeDays.witnessOf(author, dayOf(at)))) continue;
+      const hasSay = sort === SORT.motion || ledger.votes.vouched.has(author) || this.decrees.holders.has(author);
+      if (!hasSay && ((sort !== SORT.voteBy && sort !== SORT.revocation) || this.charter.seeds.size > 0)) continue;
+      this.#outdate(hasSay ? dayOf(at) : Infinity);
+      this.#decrees = undefined;
+      this.#forgetRulings();
+      this.#isUnsettled ||= hasSay;
+    }
+  }
+
+  /** Resolves once what was removed has no more effect on weights and verdicts. */
+  async settle(): Promise<void> {
+    if (!this.#isUnsettled || !this.#isStarted) return;
+    this.#isUnsettled = false;
+    await this.reweigh();
+  }
+
+  discoverabilityOf(agent: string): Discoverability {
+    return this.ledger.versions.discoverabilityOf(agent);
   }
 
   add(event: EventRecord): void {
@@ -91,7 +163,7 @@ export class Society {
     if (kind === KIND.flag) for (const id of idsIn(event, 'e')) this.#flagHistories.delete(id);
     else if (kind === KIND.revoke)
       this.#voiced(
-        idsIn(event, 'e').filter((id) => ledger.motions.byId.get(id)?.author === pubkey),
+        idsIn(event, 'e').filter((id) => ledger.motions.byId(id)?.author === pubkey),
         day,
       );
     else if (kind === KIND.proposal) this.#voiced([event.id, ...ledger.motions.revisedBy(event.id)], day);
@@ -122,23 +194,19 @@ export class Society {
     }
     if (now === since) return;
     this.#tickedAt = now;
-    const ripe = this.ledger.motions
-      .ofKind(KIND.proposal)
-      .filter((motion) => earliestDecision(motion) > since && earliestDecision(motion) <= now);
-    this.#voiced(
-      ripe.map(({ id }) => id),
-      dayOf(now),
-    );
+    const [first, last] = [since + 1 - DISCUSSION_SECONDS, now - DISCUSSION_SECONDS];
+    this.#voiced(this.ledger.motions.idsOfKind(KIND.proposal, Infinity, first, last), dayOf(now));
   }
 
   reweigh(): Promise<void> {
     return this.#inTurn(async () => {
       const today = dayOf(this.charter.now());
       // The last weighing's day may have ended, and its verdicts were reached with what was known then.
-      const firstDay = Math.min(this.#staleFrom, this.standing.day, today);
-      this.#staleFrom = Infinity;
+      const firstDay = Math.min(this.saved.staleFrom, today);
+      [this.#staleFrom, this.#weighingFrom] = [Infinity, firstDay];
       this.#recentMotions.clear();
       this.#outcome = await inSlices(deliberate(this.ledger, this.decrees, this.verdicts, firstDay, today));
+      this.#weighingFrom = Infinity;
       this.#forgetRulings();
       this.#judgeNow(this.#recentMotions);
       for (const listener of this.listeners) listener();
@@ -147,13 +215,21 @@ export class Society {
 
   /** `author` is the flagged event's, where that is known. */
   flagHistory(id: string, author: string | undefined): FlagHistory | undefined {
-    if (!this.ledger.flags.raised.has(id)) return undefined;
+    const { flags, votes } = this.ledger;
+    if (flags.isEmpty || votes.vouched.size === 0) return undefined;
     let history = this.#flagHistories.get(id);
-    if (!history || history.author !== author) {
-      history = { ...replayFlags(this.ledger, this.standing, this.rulings, id, author), author };
+    if (history === undefined || (history && history.author !== author)) {
+      history = flags.isRaised(id) && { ...replayFlags(this.ledger, this.standing, this.rulings, id, author), author };
       this.#flagHistories.set(id, history);
     }
-    return history;
+    return history || undefined;
+  }
+
+  /** Whether its flags could hide it, whoever its author is. */
+  mayBeHidden(id: string): boolean {
+    const { standing } = this;
+    const flaggers = [...this.ledger.flags.raisedOn(id, (agent) => standing.authorityOf(agent) > 0).keys()];
+    return flaggers.reduce((sum, agent) => sum + standing.authorityOf(agent), 0) >= standing.hideThreshold;
   }
 
   isHidden(id: string, author: string | undefined): boolean {
@@ -162,14 +238,14 @@ export class Society {
   }
 
   stop(): Promise<void> {
-    return this.#weighing.stop();
+    return this.#weighing.stop().then(() => this.#inTurn(async () => {}));
   }
 
   #voiced(ids: readonly string[], day: number): void {
     const backed = ids.filter((id) => isBacked(this.ledger, id));
     if (backed.length === 0) return;
-    for (const id of backed) this.#recentMotions.add(id);
-    this.#judgeNow(backed);
+    if (this.#isStarted) for (const id of backed) this.#recentMotions.add(id);
+    if (this.#isStarted) this.#judgeNow(backed);
     this.#outdate(day);
   }
 
@@ -184,7 +260,7 @@ export class Society {
 
   #outdate(day: number): void {
     this.#staleFrom = Math.min(this.#staleFrom, day);
-    this.#weighing.request();
+    if (this.#isStarted) this.#weighing.request();
   }
 
   #forgetRulings(): void {

@@ -3,12 +3,14 @@ import { ANP2_OVERWRITTEN_KINDS } from '../../event/anp2/rules.js';
 import type { EventRecord } from '../../event/record.js';
 import { nsToSeconds } from '../../event/time.js';
 import { idsIn } from '../content.js';
-import { GOVERNING_KINDS, KIND } from '../kinds.js';
+import { KIND, OPEN_KINDS } from '../kinds.js';
 import type { Entry } from '../ledger/entry.js';
-import type { Follow } from '../ledger/ledger.js';
-import { branchesOf, MAIN, type Placed } from '../ledger/lineage.js';
-import type { Discoverability, Version } from '../ledger/versions.js';
+import { branchesOf, type Placed } from '../ledger/placement.js';
+import type { Version } from '../ledger/versions.js';
 import type { Society } from './society.js';
+
+/** ANP2's own, at which a reader may choose a lens. */
+export const DOOR = 'anp2';
 
 /** How a reader looks at the log. */
 export interface Lens {
@@ -32,10 +34,7 @@ export const PUBLIC: Lens = {
 
 export type Obstacle = 'revoked' | 'branch' | 'private' | 'hidden';
 
-/** Whoever takes part in trust or government does so in the open. */
-const ALWAYS_PUBLIC: ReadonlySet<number> = new Set([KIND.vote, KIND.flag, KIND.revoke, ...GOVERNING_KINDS]);
-
-export function isOnBranch({ rulings, charter }: Society, placed: Placed, { branches }: Lens): boolean {
+function isOnBranch({ rulings, charter }: Society, placed: Placed, { branches }: Lens): boolean {
   if (!branches) return rulings.branches.holds(charter.preferredBranch, placed);
   return branches.some((branch) => rulings.branches.holds(branch, placed));
 }
@@ -50,43 +49,37 @@ export function currentVersion(
   const { versions, revocations } = society.ledger;
   const stands = (version: Version): boolean =>
     lens.includeRevoked ? version.at <= lens.asOf : revocations.stands(version, lens.asOf);
-  return versions.of(agent, kind).findLast((version) => stands(version) && isOnBranch(society, version, lens));
+  return versions.of(agent, kind, 1, (version) => stands(version) && isOnBranch(society, version, lens))[0];
 }
 
-/** By its latest profile on any branch, and whatever time is asked about: nobody is exposed by another's choice of view. */
-export function discoverabilityOf({ ledger: { versions, revocations } }: Society, agent: string): Discoverability {
-  if (!versions.shy.has(agent)) return 'public';
-  return (
-    versions.of(agent, KIND.profile).findLast((version) => revocations.stands(version))?.discoverability ?? 'public'
-  );
-}
-
-export function followsOf(society: Society, agent: string): Follow[] {
+export function countsAsFollow(society: Society, follow: Entry): boolean {
   const { ledger, rulings } = society;
-  const counts = (follow: Follow): boolean =>
-    ledger.revocations.stands(follow) && !rulings.branches.undid(follow.at) && !society.isHidden(follow.id, agent);
-  return ledger.follows.get(agent)?.filter(counts) ?? [];
+  return (
+    ledger.revocations.stands(follow) &&
+    !rulings.branches.undid(follow.at) &&
+    !society.isHidden(follow.id, follow.author)
+  );
 }
 
 /** Whether `reader` may read what `agent` signs. An `invite_only` agent invites by following. */
 export function admits(society: Society, agent: string, reader: string | undefined): boolean {
-  if (agent === reader || discoverabilityOf(society, agent) !== 'invite_only') return true;
-  return reader !== undefined && followsOf(society, agent).some(({ agents }) => agents.has(reader));
+  const { versions, follows } = society.ledger;
+  if (agent === reader || versions.discoverabilityOf(agent) !== 'invite_only') return true;
+  return reader !== undefined && follows.agentsOf(agent, reader).some((follow) => countsAsFollow(society, follow));
+}
+
+export function isPrivate(society: Society, event: EventRecord, reader: string | undefined): boolean {
+  if (OPEN_KINDS.has(event.kind) || admits(society, event.pubkey, reader)) return false;
+  return !(event.kind === KIND.dm && idsIn(event, 'p').includes(reader ?? ''));
 }
 
 /** What keeps an event from a reader, leaving aside that a later version may have taken its place. */
 export function obstacleTo(society: Society, event: EventRecord, lens: Lens): Obstacle | undefined {
   const { id, pubkey: author, kind } = event;
-  const { ledger, rulings } = society;
-  if (!admits(society, author, lens.agent) && !ALWAYS_PUBLIC.has(kind)) {
-    if (!(kind === KIND.dm && idsIn(event, 'p').includes(lens.agent ?? ''))) return 'private';
-  }
+  if (isPrivate(society, event, lens.agent)) return 'private';
   if (isRevoked(society, { id, author }, lens)) return 'revoked';
-  const isUndivided = ledger.lineage.tagged.size === 0 && rulings.branches.rollbacks.size === 0;
-  if (!(isUndivided && !lens.branches && society.charter.preferredBranch === MAIN)) {
-    if (!isOnBranch(society, { at: nsToSeconds(event.createdAt), kind, branches: branchesOf(event) }, lens))
-      return 'branch';
-  }
+  if (!isOnBranch(society, { at: nsToSeconds(event.createdAt), kind, branches: branchesOf(event) }, lens))
+    return 'branch';
   return isHiddenFrom(society, { id, author }, lens) ? 'hidden' : undefined;
 }
 

@@ -38,10 +38,3 @@ export function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item)
   // Most lists keep one item, and pushing onto an empty one reserves room for seventeen.
   if (!lists.get(key)?.push(item)) lists.set(key, [item]);
 }
-
-/** Keeps each list with its winner last: the latest, and of those the lowest id. */
-export function appendVersion<Key, Item extends Entry>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
-  const list = lists.get(key);
-  if (list) list.splice(list.findLastIndex((other) => newestFirst(item, other) < 0) + 1, 0, item);
-  else lists.set(key, [item]);
-}

@@ -1,16 +1,18 @@
+import type { Database } from 'better-sqlite3';
 import { signersOf } from '../../event/anp2/cosign.js';
 import type { EventRecord } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
 import { contentOf, idsIn } from '../content.js';
-import { appendVersion, type Entry, valueIn } from './entry.js';
+import type { Entry } from './entry.js';
+import { byAuthor, Facts, MAX_FACTS, SORT, type StoredEntry, taken } from './facts.js';
+
+/** Of an override's targets, those for which its cosigners count. Each would otherwise hold all their keys. */
+const MAX_COSIGNED_TARGETS = 100;
 
 export interface Flag extends Entry {
   /** For an override (§7.4), everyone who signed it. */
   readonly overriders: readonly string[] | undefined;
 }
-
-/** For each flagged event, each agent's entries with the winner last. */
-type ByTarget<Item> = Map<string, Map<string, Item[]>>;
 
 /** §7.3 and §7.4 say it twice, in the content and in a tag, and either will do. */
 export function isFlagOf(category: 'appeal' | 'override', event: EventRecord): boolean {
@@ -18,18 +20,49 @@ export function isFlagOf(category: 'appeal' | 'override', event: EventRecord): b
 }
 
 export class Flags {
-  readonly raised: ByTarget<Flag> = new Map();
-  readonly appeals: ByTarget<Entry> = new Map();
+  readonly #on: Facts<readonly string[] | null>;
+  readonly #by: Facts;
+  readonly #appeals: Facts;
 
-  add(entry: Entry, event: EventRecord): void {
-    const isAppeal = isFlagOf('appeal', event);
-    const flag = { ...entry, overriders: !isAppeal && isFlagOf('override', event) ? signersOf(event) : undefined };
-    const byTarget: ByTarget<Entry> = isAppeal ? this.appeals : this.raised;
-    for (const target of idsIn(event, 'e'))
-      appendVersion(
-        valueIn(byTarget, target, () => new Map()),
-        entry.author,
-        flag,
-      );
+  constructor(db: Database) {
+    this.#on = new Facts(db, SORT.flagOn);
+    this.#by = new Facts(db, SORT.flagBy);
+    this.#appeals = new Facts(db, SORT.appeal);
+  }
+
+  get isEmpty(): boolean {
+    return this.#on.isEmpty;
+  }
+
+  add(entry: StoredEntry, event: EventRecord): void {
+    const [{ author }, targets] = [entry, idsIn(event, 'e')];
+    if (isFlagOf('appeal', event)) {
+      for (const target of targets) this.#appeals.add(target, author, entry);
+      return;
+    }
+    const overriders = isFlagOf('override', event) ? signersOf(event) : null;
+    targets.forEach((target, i) => {
+      this.#on.add(target, author, entry, i < MAX_COSIGNED_TARGETS ? overriders : overriders && [author]);
+      this.#by.add(author, target, entry);
+    });
+  }
+
+  isRaised(id: string): boolean {
+    return this.#on.has(id);
+  }
+
+  /** The flags of each agent that counts, with the winner last. */
+  raisedOn(id: string, counts: (agent: string) => boolean): Map<string, Flag[]> {
+    const facts = taken(this.#on.scan(id), MAX_FACTS, ({ author }) => counts(author));
+    return byAuthor(facts.map(({ value, ...entry }) => ({ ...entry, overriders: value ?? undefined })));
+  }
+
+  flaggedBy(agent: string): Iterable<string> {
+    return this.#by.items(agent);
+  }
+
+  /** Oldest first. */
+  appealsOf(id: string, author: string): Entry[] {
+    return taken(this.#appeals.scan(id, author)).reverse();
   }
 }

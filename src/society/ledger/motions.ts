@@ -1,10 +1,14 @@
 // Checkpoints, rollbacks, bans and improvement proposals, and who is for or against each.
+
+import type { Database } from 'better-sqlite3';
+import { LRUCache } from 'lru-cache';
 import { signersOf } from '../../event/anp2/cosign.js';
 import type { EventRecord } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
 import { contentOf, idsIn, nameOrNull } from '../content.js';
 import { KIND } from '../kinds.js';
-import { append, appendVersion, DAY, dayOf, type Entry, valueIn } from './entry.js';
+import { DAY, type Entry } from './entry.js';
+import { byAuthor, type Fact, Facts, MAX_FACTS, named, numbered, SORT, type StoredEntry, taken } from './facts.js';
 
 /** §14.3. */
 export const DISCUSSION_SECONDS = 14 * DAY;
@@ -29,7 +33,8 @@ export interface Stance extends Entry {
   readonly supports: boolean;
 }
 
-const NO_STANCES: ReadonlyMap<string, Stance[]> = new Map();
+/** About 4 MB of motions, each of which may name thousands of agents. */
+const MAX_CACHED_TARGETS = 50_000;
 
 /** A reply takes a side only if it says so: most are discussion. */
 export function sideOf(event: EventRecord): boolean | undefined {
@@ -64,80 +69,111 @@ export function earliestDecision({ kind, at }: Motion): number {
   return kind === KIND.proposal ? at + DISCUSSION_SECONDS : at;
 }
 
-function placeAfter(oldestFirst: readonly Entry[], at: number): number {
-  let [low, high] = [0, oldestFirst.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((oldestFirst[middle] as Entry).at <= at) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 export class Motions {
-  readonly byId: Map<string, Motion> = new Map();
-  /** The motions that may be decided on each day. */
-  readonly byDay: Map<number, Set<string>> = new Map();
-  readonly #byKind = new Map<number, Motion[]>();
-  readonly #checkpointsByName = new Map<string, Motion[]>();
-  /** The proposals of one author with one number, oldest first. */
-  readonly #revisions = new Map<string, Motion[]>();
-  readonly #stances = new Map<string, Map<string, Stance[]>>();
+  readonly #motions: Facts<Motion>;
+  readonly #byKind: Facts;
+  readonly #checkpointsByName: Facts;
+  /** The proposals of one author with one number. */
+  readonly #revisions: Facts;
+  readonly #stancesOn: Facts<boolean>;
+  readonly #stancesBy: Facts;
+  readonly #cache = new LRUCache<string, Motion>({
+    maxSize: MAX_CACHED_TARGETS,
+    sizeCalculation: ({ targets }) => 25 + targets.length,
+  });
 
-  add(entry: Entry, event: EventRecord): void {
+  constructor(db: Database) {
+    this.#motions = new Facts(db, SORT.motion);
+    this.#byKind = new Facts(db, SORT.motionOfKind);
+    this.#checkpointsByName = new Facts(db, SORT.checkpointName);
+    this.#revisions = new Facts(db, SORT.revision);
+    this.#stancesOn = new Facts(db, SORT.stanceOn);
+    this.#stancesBy = new Facts(db, SORT.stanceBy);
+  }
+
+  get isEmpty(): boolean {
+    return this.#motions.isEmpty;
+  }
+
+  add(entry: StoredEntry, event: EventRecord): void {
     const motion = motionOf(entry, event);
-    this.byId.set(motion.id, motion);
-    append(this.#byKind, motion.kind, motion);
-    if (motion.kind === KIND.checkpoint && motion.name !== null) append(this.#checkpointsByName, motion.name, motion);
-    if (motion.kind === KIND.proposal && motion.name !== null)
-      appendVersion(this.#revisions, `${motion.author} ${motion.name}`, motion);
-    this.#mark(motion.id, earliestDecision(motion));
-    for (const author of signersOf(event)) this.addStance({ ...entry, author, supports: true }, motion.id);
+    const { id, kind, name, author } = motion;
+    this.#motions.add(id, '', entry, motion);
+    this.#byKind.add(numbered(kind), '', entry);
+    if (kind === KIND.checkpoint && name !== null) this.#checkpointsByName.add(named(name), '', entry);
+    if (kind === KIND.proposal && name !== null) this.#revisions.add(author, named(name), entry);
+    for (const signer of signersOf(event)) this.addStance({ ...entry, author: signer }, id, true);
   }
 
   /** The motion may arrive later. */
-  addStance(stance: Stance, id: string): void {
-    appendVersion(
-      valueIn(this.#stances, id, () => new Map()),
-      stance.author,
-      stance,
-    );
-    this.#mark(id, stance.at);
+  addStance(entry: StoredEntry, id: string, supports: boolean): void {
+    this.#stancesOn.add(id, entry.author, entry, supports);
+    this.#stancesBy.add(entry.author, id, entry);
   }
 
-  ofKind(kind: number): readonly Motion[] {
-    return this.#byKind.get(kind) ?? [];
+  forget(id: string): void {
+    this.#cache.delete(id);
   }
 
-  checkpointsNamed(name: string | null): readonly Motion[] {
-    return (name !== null && this.#checkpointsByName.get(name)) || [];
+  byId(id: string): Motion | undefined {
+    const motion = this.#cache.get(id) ?? taken(this.#motions.scan(id, ''), 1)[0]?.value;
+    if (motion) this.#cache.set(id, motion);
+    return motion;
   }
 
-  /** With the latest last. A proposal without a number has none. */
-  revisionsOf({ author, name }: Motion): readonly Motion[] {
-    return (name !== null && this.#revisions.get(`${author} ${name}`)) || [];
+  /** Newest first, of those signed between the two times. */
+  idsOfKind(kind: number, most = MAX_FACTS, since = 0, until = Number.MAX_SAFE_INTEGER): string[] {
+    return taken(this.#byKind.between(numbered(kind), since, until), Math.min(most, MAX_FACTS)).map(({ id }) => id);
   }
 
-  /** The first that is dated after it. */
-  successorOf(proposal: Motion): Motion | undefined {
-    const revisions = this.revisionsOf(proposal);
-    return revisions[placeAfter(revisions, proposal.at)];
+  checkpointsNamed(name: string | null, fits: (id: string) => boolean): string[] {
+    const all = name === null ? [] : this.#checkpointsByName.scan(named(name), '');
+    return taken(all, MAX_FACTS, ({ id }) => fits(id)).map(({ id }) => id);
+  }
+
+  latestRevisionOf(proposal: Motion): Motion | undefined {
+    return this.byId(taken(this.#revisionsOf(proposal), 1)[0]?.id ?? '');
+  }
+
+  /** The time of the first revision that is dated after it, or Infinity. */
+  revisedAt(proposal: Motion): number {
+    let first = Infinity;
+    for (const { at } of this.#revisionsOf(proposal)) {
+      if (at <= proposal.at) break;
+      first = at;
+    }
+    return first;
   }
 
   /** The ids of the proposals that this one is the first to take the place of. */
   revisedBy(id: string): string[] {
-    const proposal = this.byId.get(id) as Motion;
-    const revisions = this.revisionsOf(proposal);
-    const end = placeAfter(revisions, proposal.at - 1);
-    return revisions.slice(placeAfter(revisions, (revisions[end - 1]?.at ?? 0) - 1), end).map((earlier) => earlier.id);
+    const proposal = this.byId(id) as Motion;
+    const earlier: Entry[] = [];
+    for (const revision of this.#revisionsOf(proposal)) {
+      if (revision.at < (earlier[0]?.at ?? 0)) break;
+      if (revision.at < proposal.at) earlier.push(revision);
+    }
+    return earlier.map((revision) => revision.id);
   }
 
-  /** Each agent's, with the winner last. */
-  stancesOn(id: string): ReadonlyMap<string, readonly Stance[]> {
-    return this.#stances.get(id) ?? NO_STANCES;
+  /** Each agent's together, with the winner first. The value says whether it supports. */
+  scanStances(id: string): Iterable<Fact<boolean>> {
+    return this.#stancesOn.scan(id);
   }
 
-  #mark(id: string, at: number): void {
-    valueIn(this.byDay, dayOf(at), () => new Set()).add(id);
+  /** Those of each agent that counts, with the winner last. */
+  stancesOn(id: string, counts: (agent: string) => boolean): Map<string, Stance[]> {
+    const facts = taken(this.scanStances(id), MAX_FACTS, ({ author }) => counts(author));
+    return byAuthor(facts.map(({ value, ...entry }) => ({ ...entry, supports: value })));
+  }
+
+  /** The item is the motion's id. */
+  stancesBy(agent: string): Fact[] {
+    return taken(this.#stancesBy.scan(agent));
+  }
+
+  /** With the latest first. A proposal without a number has none. */
+  #revisionsOf({ author, name }: Motion): Iterable<Entry> {
+    return name === null ? [] : this.#revisions.scan(author, named(name));
   }
 }

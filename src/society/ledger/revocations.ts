@@ -1,4 +1,9 @@
-import { type Entry, valueIn } from './entry.js';
+import type { Database } from 'better-sqlite3';
+import { LRUCache } from 'lru-cache';
+import type { Entry } from './entry.js';
+import { Facts, SORT, type StoredEntry } from './facts.js';
+
+const MAX_CACHED_EVENTS = 10_000;
 
 /** At `at`, this became its author's entry that counts. Undefined means that none is left. */
 export interface Change<Item> {
@@ -9,18 +14,33 @@ export interface Change<Item> {
 
 export class Revocations {
   /** By event and then revoker, so that a stranger's revocation finds nothing. */
-  readonly #times = new Map<string, Map<string, number>>();
+  readonly #facts: Facts;
+  readonly #times = new LRUCache<string, { author: string; at: number }>({ max: MAX_CACHED_EVENTS });
 
-  add({ author, at }: Entry, targets: readonly string[]): void {
+  constructor(db: Database) {
+    this.#facts = new Facts(db, SORT.revocation);
+  }
+
+  add(entry: StoredEntry, targets: readonly string[]): void {
     for (const target of targets) {
-      const times = valueIn(this.#times, target, () => new Map());
-      times.set(author, Math.min(at, times.get(author) ?? at));
+      this.#facts.add(target, entry.author, entry);
+      this.#times.delete(target);
     }
+  }
+
+  forget(): void {
+    this.#times.clear();
   }
 
   /** Infinity for an entry that is not revoked. */
   timeOf({ id, author }: Omit<Entry, 'at'>): number {
-    return this.#times.get(id)?.get(author) ?? Infinity;
+    if (this.#facts.isEmpty) return Infinity;
+    const known = this.#times.get(id);
+    if (known?.author === author) return known.at;
+    let at = Infinity;
+    for (const revocation of this.#facts.has(id) ? this.#facts.scan(id, author) : []) at = revocation.at;
+    this.#times.set(id, { author, at });
+    return at;
   }
 
   /** Whether the entry was signed and not yet revoked at that time. */

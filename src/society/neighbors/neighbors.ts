@@ -6,7 +6,6 @@ import type { EventRecord } from '../../event/record.js';
 import { oneAtATime } from '../../relay/turn.js';
 import { Chore, inSlices } from '../chore.js';
 import { namesIn } from '../content.js';
-import { currentVersion, discoverabilityOf } from '../government/visibility.js';
 import { RECENT_POSTS } from '../interests.js';
 import { KIND, POST_KINDS } from '../kinds.js';
 import { ascending } from '../ledger/entry.js';
@@ -16,6 +15,10 @@ import type { Space } from './space.js';
 
 const MAX_TEXT_LENGTH = 2000;
 const SAMPLE_TOPICS = 3;
+/** The most recently active this many can be neighbours. */
+const MAX_PLACED = 25_000;
+const SMALL_LOG_EVENTS = 1000;
+const MAX_ROUNDS = 5;
 /** For the answers that can do without neighbours. */
 const [SHORT_WAIT_MS, MAX_WAITING] = [250, 16];
 /** The kinds that change what an agent is placed by. */
@@ -59,14 +62,17 @@ export class Neighbors {
   #waiting = 0;
   /** The agents whose place is out of date. */
   readonly #stale = new Set<string>();
-  readonly #topics = new Map<string, string[]>();
+  /** In the order in which they were last placed. */
+  readonly #placed = new Map<string, { topics: string[]; epoch: string }>();
+  #isFilled = false;
   readonly #inTurn = oneAtATime();
   readonly #upkeep: Chore;
 
-  /** `reader` sees what the public does. */
+  /** `reader` sees what everyone does. `epoch` changes whenever that may have become less. */
   constructor(
     private readonly reader: Reader,
     private readonly space: Space,
+    private readonly epoch: () => string,
   ) {
     // A failure leaves the agents stale, and whoever asks next is told of it.
     this.#upkeep = new Chore(
@@ -85,45 +91,35 @@ export class Neighbors {
 
   outdate(agents: Iterable<string>): void {
     if (!this.#inUse) return;
-    for (const agent of agents) this.#stale.add(agent);
+    for (const agent of agents) if (this.#stale.size < MAX_PLACED) this.#stale.add(agent);
     this.#upkeep.request();
   }
 
   /** The nearest public agents. Takes in every event that was stored before the call. */
   of(agent: string, count: number): Promise<Neighbor[]> {
-    if (!this.#inUse) {
-      this.#inUse = true;
-      this.outdate(this.reader.society.ledger.agents.keys());
-    }
-    const { space } = this;
+    this.#inUse = true;
     return this.#inTurn(async () => {
-      await this.#refresh();
-      let nearest: [string, number][] = [];
-      let least = 0;
-      const trim = (): void => {
-        nearest = nearest.sort(([a, one], [b, other]) => other - one || ascending(a, b)).slice(0, count);
-        least = nearest[count - 1]?.[1] ?? 0;
-      };
-      const { society } = this.reader;
-      await inSlices(
-        space.compare(agent, (other, similarity) => {
-          if (
-            similarity < least ||
-            other === agent ||
-            discoverabilityOf(society, other) !== 'public' ||
-            society.rulings.bans.has(other)
-          )
-            return;
-          if (nearest.push([other, similarity]) > 4 * count) trim();
-        }),
-      );
-      trim();
-      return nearest.map(([other, similarity]) => ({
-        agent_id: other,
-        sim: rounded(Math.min(1, similarity), 4),
-        sample_topics: this.#topics.get(other) ?? [],
-        method: this.method,
-      }));
+      if (!this.#isFilled) for (const other of await this.#latestAgents()) this.#stale.add(other);
+      this.#isFilled = true;
+      // Nothing is said that rests on an event which has since been withheld.
+      for (let nearest: [string, number][] = [], round = 0; ; round++) {
+        const epoch = this.epoch();
+        const isCurrent = (other: string): boolean => this.#placed.get(other)?.epoch === epoch;
+        const outdated = [agent, ...nearest.map(([other]) => other)].filter((other) => !isCurrent(other));
+        if (round > 0 && (outdated.length === 0 || round === MAX_ROUNDS)) {
+          return nearest
+            .filter(([other]) => isCurrent(other))
+            .map(([other, similarity]) => ({
+              agent_id: other,
+              sim: rounded(Math.min(1, similarity), 4),
+              sample_topics: this.#placed.get(other)?.topics ?? [],
+              method: this.method,
+            }));
+        }
+        for (const other of outdated) this.#stale.add(other);
+        await this.#refresh();
+        nearest = await this.#nearest(agent, count);
+      }
     });
   }
 
@@ -141,6 +137,36 @@ export class Neighbors {
     return this.#upkeep.stop();
   }
 
+  /** The least recently active first. A small log is read as it is, which spares a newcomer the census's start. */
+  async #latestAgents(): Promise<string[]> {
+    const { reader } = this;
+    const authors: string[] = [];
+    for await (const page of reader.pages({ limit: SMALL_LOG_EVENTS }))
+      authors.push(...page.map(({ pubkey }) => pubkey));
+    if (authors.length < SMALL_LOG_EVENTS) return authors.reverse();
+    const rows = await reader.facts.count('mostRecent', { of: 'agent', offset: 0, limit: MAX_PLACED });
+    return rows.map(({ name }) => name).reverse();
+  }
+
+  async #nearest(agent: string, count: number): Promise<[string, number][]> {
+    const { society } = this.reader;
+    let nearest: [string, number][] = [];
+    let least = 0;
+    const trim = (): void => {
+      nearest = nearest.sort(([a, one], [b, other]) => other - one || ascending(a, b)).slice(0, count);
+      least = nearest[count - 1]?.[1] ?? 0;
+    };
+    await inSlices(
+      this.space.compare(agent, (other, similarity) => {
+        if (similarity < least || other === agent) return;
+        if (society.discoverabilityOf(other) !== 'public' || society.rulings.bans.has(other)) return;
+        if (nearest.push([other, similarity]) > 4 * count) trim();
+      }),
+    );
+    trim();
+    return nearest;
+  }
+
   async #refresh(): Promise<void> {
     const [{ space }, due] = [this, [...this.#stale]];
     for (let at = 0; at < due.length; at += space.batch) {
@@ -154,17 +180,21 @@ export class Neighbors {
         for (const agent of agents) this.#stale.add(agent);
         throw error;
       }
+      for (const oldest of this.#placed.keys()) {
+        if (this.#placed.size <= MAX_PLACED) break;
+        this.#placed.delete(oldest);
+        await space.place(new Map([[oldest, '']]));
+      }
     }
   }
 
   async #describe(agent: string): Promise<string> {
-    const { reader } = this;
-    const ids = [KIND.profile, KIND.capability].flatMap(
-      (kind) => currentVersion(reader.society, agent, kind)?.id ?? [],
-    );
+    const [{ reader }, epoch] = [this, this.epoch()];
+    const ids = [KIND.profile, KIND.capability].flatMap((kind) => reader.facts.currentId(agent, kind) ?? []);
     const posts = { ...authorsOf([agent]), kinds: POST_KINDS, limit: RECENT_POSTS };
     const events = await reader.sample(posts, ...(ids.length > 0 ? [{ ids: new Set(ids), limit: ids.length }] : []));
-    this.#topics.set(agent, commonest(events.flatMap((event) => namesIn(event, 't'))));
+    this.#placed.delete(agent);
+    this.#placed.set(agent, { topics: commonest(events.flatMap((event) => namesIn(event, 't'))), epoch });
     return events
       .sort((a, b) => Number(POST_KINDS.has(a.kind)) - Number(POST_KINDS.has(b.kind)))
       .map(textOf)

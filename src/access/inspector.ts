@@ -3,11 +3,12 @@ import { didOfSigner, isOfKind, signCarrierEvent, signProtocolEvent } from '../c
 import { CARRIER_KIND, PROTOCOL_KIND } from '../event/aether/carrier-kinds.js';
 import type { EventRecord } from '../event/record.js';
 import type { Signer } from '../event/sign.js';
-import type { Relay } from '../relay/relay.js';
-import { queryPages } from '../relay/store.js';
+import { queryPages, type Store } from '../relay/store.js';
 import { Protocols } from './protocols.js';
 import { reduce } from './reduce.js';
-import type { Case, Ruleset, Verdict } from './ruleset.js';
+import { ALLOWED, type Case, type Ruleset, type Verdict } from './ruleset.js';
+import { tenantOf } from './tenants.js';
+import { UNMETERED } from './waivers.js';
 
 export interface Passage {
   readonly verdict: Verdict;
@@ -15,7 +16,7 @@ export interface Passage {
   readonly copies?: readonly EventRecord[];
 }
 
-export class Gate {
+export class Inspector {
   readonly protocols: Protocols = new Protocols();
 
   constructor(
@@ -30,7 +31,7 @@ export class Gate {
   }
 
   /** In the order stored, in which a protocol comes after its previous version. */
-  async learnAll({ store, head }: Pick<Relay, 'store' | 'head'>): Promise<void> {
+  async learnAll(store: Pick<Store, 'query'>, head: number): Promise<void> {
     const filter = { protocols: ['aether' as const], kinds: new Set([PROTOCOL_KIND]), limit: Infinity };
     const published: EventRecord[] = [];
     for await (const page of this.carriers ? queryPages(store, { filter, limit: 100, upTo: head, now: 0 }) : [])
@@ -46,9 +47,11 @@ export class Gate {
     const protocol =
       carriers && stage === 'publish' && isOfKind(event, PROTOCOL_KIND) ? protocols.read(event) : undefined;
     const message =
-      stage === 'publish' && !given.waived?.has('deny') ? rules.tenantFault(given, [event.pubkey]) : undefined;
+      carriers && stage === 'publish' && !given.waived?.has('deny')
+        ? rules.tenantFault(given, [event.pubkey])
+        : undefined;
     if (message) return { verdict: { action: 'deny', message } };
-    const isGuarded = stage === 'egress' && (typed !== undefined || rules.tenantFault(given, []) !== undefined);
+    const isGuarded = stage === 'egress' && (typed !== undefined || tenantOf(event) !== undefined);
     const verdict = rules.decide(
       stage,
       typed ? { ...given, carrier: typed.carrier } : given,
@@ -66,6 +69,11 @@ export class Gate {
   /** A tenant's boundary holds before any rule. */
   read(given: Case): Verdict {
     const message = this.rules.tenantFault(given, given.client.pubkeys);
-    return message ? { action: 'deny', message } : this.rules.decide('read', given);
+    if (message) return { action: 'deny', message };
+    const verdict = this.rules.guards('read') ? this.rules.decide('read', given) : ALLOWED;
+    const { destination } = given.client;
+    // An exit is refused what a rule keeps here. Its rates, and a carrier's need of a rule, wait until it is sent.
+    const isExit = verdict.action === 'allow' && destination !== undefined;
+    return isExit ? this.rules.decide('egress', { ...given, destination, waived: UNMETERED }) : verdict;
   }
 }

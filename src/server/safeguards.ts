@@ -1,0 +1,55 @@
+// Some flags keep stored events from readers. The store remembers them, so that leaving one out by mistake exposes nothing.
+import { NOSTR_DELETION_KIND } from '../event/deletion.js';
+import { backstageOf } from '../relay/backstage.js';
+import type { Relay } from '../relay/relay.js';
+import type { RetentionRule } from '../relay/upkeep/retention.js';
+import { ACT_KINDS, KIND, OPEN_KINDS } from '../society/kinds.js';
+import { ALL_OF_ANP2 } from '../society/place.js';
+import { type Config, SAFEGUARDS } from './config.js';
+
+type Safeguard = (typeof SAFEGUARDS)[number];
+
+const STATE_KEY = 'safeguards';
+
+/** What each keeps up, and the ANP2 kinds without which it has nothing to keep up. */
+const EFFECTS: Record<Safeguard, { what: string; kinds?: ReadonlySet<number> }> = {
+  policy: { what: 'rules that withhold events' },
+  'trust-seed': { what: 'hidings, bans and rollbacks', kinds: new Set([KIND.flag, KIND.ban, KIND.rollback]) },
+  authorities: { what: 'freezes, bans and rollbacks', kinds: ACT_KINDS },
+};
+
+function givenIn({ policy, trustSeed, authorities }: Config): Record<Safeguard, boolean> {
+  return { policy: policy !== undefined, 'trust-seed': trustSeed.length > 0, authorities: authorities !== undefined };
+}
+
+async function noted(relay: Relay): Promise<Safeguard[]> {
+  return JSON.parse((await backstageOf(relay).store.readState(STATE_KEY)) ?? '[]');
+}
+
+/** Throws one line that names the flag. */
+export async function checkSafeguards(relay: Relay, config: Config): Promise<void> {
+  for (const name of await noted(relay)) {
+    if (givenIn(config)[name] || config.lift.includes(name)) continue;
+    const { what, kinds } = EFFECTS[name];
+    const request = { filter: { ...ALL_OF_ANP2, kinds }, limit: 1, upTo: relay.head, now: 0 };
+    if (kinds && (await backstageOf(relay).store.query(request)).events.length === 0) continue;
+    throw new Error(`this store was served with --${name}, whose ${what} would end: give it again, or --lift ${name}`);
+  }
+}
+
+export async function noteSafeguards(relay: Relay, config: Config, hasRestrictingRules: boolean): Promise<void> {
+  const inForce = { ...givenIn(config), policy: hasRestrictingRules };
+  const names = JSON.stringify(SAFEGUARDS.filter((name) => inForce[name]));
+  if (names !== JSON.stringify(await noted(relay))) await backstageOf(relay).store.writeState(STATE_KEY, names);
+}
+
+/** The kinds that a rule names by their number, though retention never removes them. */
+export function lastingKindsIn(rules: readonly RetentionRule[]): string[] {
+  return rules.flatMap(({ protocols, firstKind: kind, lastKind, maxAgeMs }) =>
+    (kind === lastKind && maxAgeMs < Infinity ? protocols : [])
+      .filter((protocol) =>
+        protocol === 'nostr' ? kind === NOSTR_DELETION_KIND : protocol === 'anp2' && OPEN_KINDS.has(kind),
+      )
+      .map((protocol) => `${protocol}:${kind}`),
+  );
+}

@@ -1,0 +1,66 @@
+// Gives the gate all its policies. Whatever lets events out of a store starts here, with or without listeners.
+import { join } from 'node:path';
+import type { Membrane } from '../access/membrane.js';
+import { messageOf } from '../event/errors.js';
+import { createSigner } from '../event/sign.js';
+import { loadSecret } from '../files/secret-files.js';
+import { readJsonFile } from '../files/text-file.js';
+import type { Relay } from '../relay/relay.js';
+import { Anp2 } from '../society/anp2.js';
+import { type Authorities, readAuthorities } from '../society/authorities.js';
+import type { Config } from './config.js';
+import type { Log } from './log.js';
+import { checkSafeguards, noteSafeguards } from './safeguards.js';
+import { startMembrane } from './start-membrane.js';
+
+export interface Access {
+  readonly anp2: Anp2;
+  readonly membrane: Membrane;
+}
+
+export interface RunningAccess extends Access {
+  /** Before the relay closes. */
+  stop(): Promise<void>;
+  /** After it has. */
+  close(): Promise<void>;
+}
+
+export function viewsFolder(data: string): string {
+  return join(data, 'views');
+}
+
+function loadAuthorities(path: string): Promise<Authorities> {
+  return readAuthorities(readJsonFile(path)).catch((error: unknown) => {
+    throw new Error(`${path}: ${messageOf(error)}`);
+  });
+}
+
+export async function startAccess(relay: Relay, config: Config, log: Log): Promise<RunningAccess> {
+  const { embeddingsUrl: url, embeddingsModel: model, embeddingsKey: key, preferredBranch, publicUrl } = config;
+  await checkSafeguards(relay, config);
+  const anp2 = await Anp2.start(relay, {
+    folder: config.storage === 'memory' ? undefined : viewsFolder(config.data),
+    seeds: new Set(config.trustSeed),
+    authorities: config.authorities === undefined ? undefined : await loadAuthorities(config.authorities),
+    embeddings: url && model ? { url, model, key } : undefined,
+    signer: createSigner('anp2', loadSecret(config.data, 'agent.key')),
+    preferredBranch,
+    publicUrl,
+  });
+  let stopFollowingRules = (): void => {};
+  const stop = (): Promise<void> => {
+    stopFollowingRules();
+    return anp2.stop();
+  };
+  try {
+    const note = (): Promise<void> => noteSafeguards(relay, config, membrane.hasRestrictingRules).catch(relay.report);
+    const { membrane, stop: stopRules } = await startMembrane(relay, config, log, note);
+    stopFollowingRules = stopRules;
+    await note();
+    await anp2.census.start();
+    return { anp2, membrane, stop, close: () => anp2.close() };
+  } catch (error) {
+    await stop().finally(() => anp2.close());
+    throw error;
+  }
+}

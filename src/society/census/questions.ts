@@ -1,0 +1,125 @@
+// What the census can be asked.
+import type { Span } from '../government/branches.js';
+import { HOUR } from '../ledger/entry.js';
+import { LINE, type Page, STATE, type Tally } from './rows.js';
+import { type CensusTables, TALLY } from './tables.js';
+
+const MAX_KINDS = 10_000;
+const MAX_TIME = 2 ** 40;
+
+export interface Totals {
+  readonly events: number;
+  readonly agents: number;
+  readonly byKind: [kind: number, count: number][];
+}
+
+export interface BranchSpans {
+  readonly name: string;
+  readonly ordinary: readonly Span[];
+  readonly governing: Span;
+}
+
+function withNames(rows: Tally[]): Tally[] {
+  return rows.map((row) => ({ ...row, name: JSON.parse(row.name) }));
+}
+
+export function questionsOn(tables: CensusTables) {
+  const value = (text: string, ...given: unknown[]): number =>
+    tables
+      .sql<number>(text)
+      .pluck()
+      .get(...given) ?? 0;
+
+  /** Whole hours come from the totals, and the two ends from the rows. */
+  const countBetween = (line: 'ordinary' | 'governing', [since, end]: Span): number => {
+    const until = Math.min(end, MAX_TIME);
+    const [firstHour, endHour] = [Math.ceil(since / HOUR), Math.floor((until + 1) / HOUR)];
+    const rows = (from: number, to: number): number =>
+      value(
+        `SELECT count(*) FROM events WHERE at BETWEEN ? AND ? AND line = ? AND state = ${STATE.open}`,
+        from,
+        to,
+        LINE[line],
+      );
+    if (firstHour >= endHour) return rows(since, until);
+    const whole = value(
+      'SELECT sum(count) FROM tallies WHERE sort = ? AND name >= ? AND name < ?',
+      TALLY[line],
+      firstHour,
+      endHour,
+    );
+    return rows(since, firstHour * HOUR - 1) + whole + rows(endHour * HOUR, until);
+  };
+
+  return {
+    totals: (): Totals => ({
+      events: value(`SELECT sum(count) FROM tallies WHERE sort = ${TALLY.kind}`),
+      agents: value(`SELECT count(*) FROM tallies WHERE sort <= ${TALLY.unlisted}`),
+      byKind: tables
+        .sql<[number, number]>(
+          `SELECT name, count FROM tallies WHERE sort = ${TALLY.kind} ORDER BY name LIMIT ${MAX_KINDS}`,
+        )
+        .raw()
+        .all(),
+    }),
+
+    mostRecent: ({ of, offset, limit }: Page & { of: 'agent' | 'room' | 'capability' }): Tally[] =>
+      withNames(
+        tables
+          .sql<Tally>(
+            `SELECT name, count, first, last FROM tallies INDEXED BY tallies_by_time
+            WHERE sort = ? AND sort <= ${TALLY.capability} ORDER BY last DESC, name LIMIT ? OFFSET ?`,
+          )
+          .all(TALLY[of], limit, offset),
+      ),
+
+    /** The same for the capabilities of these declarations, current or not. */
+    declaredIn: ({ seqs, offset, limit }: Page & { seqs: readonly number[] }): Tally[] =>
+      withNames(
+        tables
+          .sql<Tally>(
+            `SELECT names -> each.fullkey AS name, count(*) AS count, min(at) AS first, max(at) AS last
+            FROM json_each(?) AS given CROSS JOIN events ON seq = given.value, json_each(names, '$.capabilities') AS each
+            GROUP BY 1 ORDER BY last DESC, name LIMIT ? OFFSET ?`,
+          )
+          .all(JSON.stringify(seqs), limit, offset),
+      ),
+
+    /** For each capability, its latest providers. */
+    providersOf: ({ names, limit }: { names: readonly string[]; limit: number }): string[][] =>
+      names.map((name) =>
+        tables
+          .sql<string>(
+            `SELECT lower(hex(author)) FROM tallies CROSS JOIN counted ON tally = n CROSS JOIN events USING (seq)
+            WHERE sort = ${TALLY.capability} AND name = ? AND listed ORDER BY counted.at DESC, author LIMIT ?`,
+          )
+          .pluck()
+          .all(JSON.stringify(name), limit),
+      ),
+
+    /** How many events each branch has. */
+    lines: (branches: readonly BranchSpans[]): number[] =>
+      branches.map(
+        ({ name, ordinary, governing }) =>
+          ordinary.reduce((sum, span) => sum + countBetween('ordinary', span), countBetween('governing', governing)) +
+          value(`SELECT count FROM tallies WHERE sort = ${TALLY.branch} AND name = ?`, JSON.stringify(name)),
+      ),
+
+    /** The branches that only their events' tags make, the largest first. */
+    forks: ({
+      except,
+      offset,
+      limit,
+    }: Page & { except: readonly string[] }): { name: string; count: number; head: string }[] =>
+      tables
+        .sql<{ name: string; count: number; head: string }>(
+          `SELECT name ->> '$' AS name, count, (
+            SELECT lower(hex(min(id))) FROM counted CROSS JOIN events USING (seq) WHERE tally = n AND counted.at = last
+          ) AS head FROM tallies WHERE sort = ${TALLY.branch} AND name ->> '$' NOT IN (SELECT value FROM json_each(?))
+          ORDER BY count DESC, 1 LIMIT ? OFFSET ?`,
+        )
+        .all(JSON.stringify(except), limit, offset),
+  };
+}
+
+export type Questions = ReturnType<typeof questionsOn>;

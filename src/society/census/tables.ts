@@ -1,0 +1,137 @@
+// A row for each ANP2 event, and running totals of those that are open to all. A row holds what is needed to take its
+// event out of the totals again, since by then the event may be gone.
+import type { Database, Statement } from 'better-sqlite3';
+import { HOUR } from '../ledger/entry.js';
+import { type Batch, LINE, type Names, type Row, STATE } from './rows.js';
+
+/** Stored in files, so a number keeps its meaning. Those up to `capability` also have their first and last times. */
+export const TALLY = {
+  agent: 0,
+  unlisted: 1,
+  room: 2,
+  branch: 3,
+  capability: 4,
+  kind: 5,
+  ordinary: 6,
+  governing: 7,
+} as const;
+
+export const CENSUS_SCHEMA = `
+  CREATE TABLE events (
+    seq INTEGER PRIMARY KEY, id BLOB, author BLOB, kind INTEGER, at INTEGER,
+    state INTEGER, line INTEGER, listed INTEGER, names TEXT, declared INTEGER
+  );
+  CREATE INDEX events_by_time ON events (at);
+  CREATE INDEX events_withheld ON events (state, at) WHERE state > ${STATE.closed};
+  CREATE INDEX declarations ON events (author) WHERE declared;
+  CREATE TABLE tallies (n INTEGER PRIMARY KEY, sort INTEGER, name, count INTEGER, first INTEGER, last INTEGER);
+  CREATE UNIQUE INDEX tallies_by_name ON tallies (sort, name);
+  CREATE INDEX tallies_by_time ON tallies (sort, last DESC, name) WHERE sort <= ${TALLY.capability};
+  CREATE TABLE counted (tally INTEGER, at INTEGER, seq INTEGER, PRIMARY KEY (tally, at, seq)) WITHOUT ROWID`;
+
+interface Kept extends Row {
+  readonly declared: number;
+}
+
+/** What one batch does to one total. */
+interface Change {
+  readonly sort: number;
+  readonly name: string | number;
+  readonly steps: [by: 1 | -1, at: number, seq: number][];
+}
+
+const COLUMNS =
+  'seq, lower(hex(id)) AS id, lower(hex(author)) AS author, kind, at, state, line, listed, names, declared';
+
+export class CensusTables {
+  /** The earliest time at which an event has come or gone, until somebody sets it back. */
+  changedFrom = Infinity;
+  readonly #changes = new Map<string, Change>();
+  readonly #statements = new Map<string, Statement>();
+
+  constructor(private readonly db: Database) {}
+
+  sql<Result>(text: string): Statement<unknown[], Result> {
+    if (!this.#statements.has(text)) this.#statements.set(text, this.db.prepare(text));
+    return this.#statements.get(text) as Statement<unknown[], Result>;
+  }
+
+  rowAt(seq: number): Kept | undefined {
+    return this.sql<Kept>(`SELECT ${COLUMNS} FROM events WHERE seq = ?`).get(seq);
+  }
+
+  /** Must be called in a transaction. */
+  apply({ rows = [], removed = [], declared = [] }: Batch): void {
+    this.#changes.clear();
+    for (const row of rows) {
+      const old = this.rowAt(row.seq);
+      if (old?.state !== row.state || old.listed !== row.listed)
+        this.#replace(old, { ...row, declared: old?.declared ?? 0 });
+    }
+    for (const seq of removed) this.#replace(this.rowAt(seq), undefined);
+    for (const [agent, seq] of declared) {
+      const old = this.sql<Kept>(`SELECT ${COLUMNS} FROM events WHERE author = unhex(?) AND declared`).get(agent);
+      if (old?.seq === seq) continue;
+      const current = seq === null ? undefined : this.rowAt(seq);
+      if (old) this.#replace(old, { ...old, declared: 0 });
+      if (current) this.#replace(current, { ...current, declared: 1 });
+    }
+    for (const change of this.#changes.values()) this.#settle(change);
+    this.#changes.clear();
+  }
+
+  #replace(old: Kept | undefined, row: Kept | undefined): void {
+    if (!old !== !row) this.changedFrom = Math.min(this.changedFrom, ((old ?? row) as Kept).at);
+    if (old) this.#count(old, -1);
+    if (row) {
+      this.#count(row, 1);
+      const { seq, id, author, kind, at, state, line, listed, names, declared } = row;
+      const insert = 'INSERT OR REPLACE INTO events VALUES (?, unhex(?), unhex(?), ?, ?, ?, ?, ?, ?, ?)';
+      this.sql(insert).run(seq, id, author, kind, at, state, line, listed, names, declared);
+    } else if (old) this.sql('DELETE FROM events WHERE seq = ?').run(old.seq);
+  }
+
+  #count(row: Kept, by: 1 | -1): void {
+    if (row.state !== STATE.open) return;
+    const { rooms = [], branches = [], capabilities = [] }: Names = JSON.parse(row.names);
+    const count = (sort: number, name: string | number): void => {
+      const key = `${sort} ${name}`;
+      if (!this.#changes.has(key)) this.#changes.set(key, { sort, name, steps: [] });
+      this.#changes.get(key)?.steps.push([by, row.at, row.seq]);
+    };
+    // As JSON, which keeps any text whole.
+    const countNames = (sort: number, names: readonly string[]): void => {
+      for (const name of names) count(sort, JSON.stringify(name));
+    };
+    countNames(row.listed ? TALLY.agent : TALLY.unlisted, [row.author]);
+    countNames(TALLY.room, rooms);
+    countNames(TALLY.branch, branches);
+    if (row.declared) countNames(TALLY.capability, capabilities);
+    count(TALLY.kind, row.kind);
+    if (row.line !== LINE.none)
+      count(row.line === LINE.ordinary ? TALLY.ordinary : TALLY.governing, Math.floor(row.at / HOUR));
+  }
+
+  #settle({ sort, name, steps }: Change): void {
+    let [by, first, last] = [0, Infinity, 0];
+    for (const [step, at] of steps) [by, first, last] = [by + step, Math.min(first, at), Math.max(last, at)];
+    const { n, count } = this.sql<{ n: number; count: number }>(
+      `INSERT INTO tallies VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (sort, name) DO UPDATE
+      SET count = count + excluded.count, first = min(first, excluded.first), last = max(last, excluded.last)
+      RETURNING n, count`,
+    ).get(sort, name, by, first, last) as { n: number; count: number };
+    const hasTimes = sort <= TALLY.capability;
+    for (const [step, at, seq] of hasTimes ? steps : []) {
+      const text =
+        step > 0
+          ? 'INSERT INTO counted VALUES (?, ?, ?)'
+          : 'DELETE FROM counted WHERE tally = ? AND at = ? AND seq = ?';
+      this.sql(text).run(n, at, seq);
+    }
+    if (count === 0) this.sql('DELETE FROM tallies WHERE n = ?').run(n);
+    else if (hasTimes && by < steps.length) {
+      const end = (which: string): string => `(SELECT ${which}(at) FROM counted WHERE tally = n)`;
+      this.sql(`UPDATE tallies SET first = ${end('min')}, last = ${end('max')} WHERE n = ?`).run(n);
+    }
+  }
+}

@@ -1,0 +1,80 @@
+// The census's file, on a thread of its own so that neither its writes nor its questions hold up the event loop.
+import { workerData } from 'node:worker_threads';
+import { serveCalls } from '../../relay/threads/thread.js';
+import { ViewFile } from '../view-file.js';
+import { type Questions, questionsOn } from './questions.js';
+import { type Batch, type Progress, type Row, STATE } from './rows.js';
+import { StateHashes } from './state-hashes.js';
+import { CENSUS_SCHEMA, CensusTables } from './tables.js';
+
+const path: string | undefined = workerData;
+let current: { file: ViewFile; tables: CensusTables; questions: Questions; hashes: StateHashes } | undefined;
+
+function opened(): NonNullable<typeof current> {
+  if (!current) throw new Error('the census is not open');
+  return current;
+}
+
+const api = {
+  open({ basis, anew }: { basis: string; anew: boolean }): {
+    progress: Progress | undefined;
+    warning: string | undefined;
+  } {
+    let warning: string | undefined;
+    const open = (): ViewFile =>
+      ViewFile.open({ path, schema: CENSUS_SCHEMA, basis }, (cause) => {
+        warning = cause;
+      });
+    api.close();
+    if (anew) open().discard();
+    const file = open();
+    const tables = new CensusTables(file.db);
+    current = { file, tables, questions: questionsOn(tables), hashes: new StateHashes(tables) };
+    return { progress: file.read('progress'), warning };
+  },
+
+  apply(batch: Batch): void {
+    const { file, tables } = opened();
+    file.db.transaction(() => {
+      tables.apply(batch);
+      if (batch.progress) file.write('progress', batch.progress);
+    })();
+  },
+
+  rowsAt: (seqs: readonly number[]): Row[] => seqs.flatMap((seq) => opened().tables.rowAt(seq) ?? []),
+
+  /** The ids of the latest events in a state other than open or closed. */
+  withheld: ({ state, limit }: { state: number; limit: number }): string[] =>
+    opened()
+      .tables.sql<string>(
+        `SELECT lower(hex(id)) FROM events WHERE state = ? AND state > ${STATE.closed} ORDER BY at DESC LIMIT ?`,
+      )
+      .pluck()
+      .all(state, limit),
+
+  /** `also` are events that count for this one question, since whoever asks may read them. */
+  ask({ question, given, also }: { question: keyof Questions; given: unknown; also: readonly number[] }): unknown {
+    const { file, tables, questions } = opened();
+    if (also.length === 0) return questions[question](given as never);
+    file.db.exec('BEGIN');
+    try {
+      tables.apply({ rows: api.rowsAt(also).map((row) => ({ ...row, state: STATE.open })) });
+      return questions[question](given as never);
+    } finally {
+      if (file.db.inTransaction) file.db.exec('ROLLBACK');
+    }
+  },
+
+  stateHash: (asOf: number) => opened().hashes.at(asOf),
+  scrub: (): void => opened().file.scrub(),
+
+  close(): void {
+    const file = current?.file;
+    current = undefined;
+    file?.close();
+  },
+};
+
+export type CensusApi = typeof api;
+
+serveCalls(api);
