@@ -35,8 +35,6 @@ export interface SubscribeOptions extends Patience {
   readonly onSkip?: () => void;
   /** Called when the reader is past the stored events. */
   readonly onLive?: () => void;
-  /** @internal One of the ids that the relay gives a meaning. */
-  readonly subId?: string;
 }
 
 export const CONNECT_OPTIONS: Readers<ConnectOptions & Deadline> = { ...SESSION_CHOICES, route: asGiven, ...PATIENCE };
@@ -235,9 +233,9 @@ export class Connection {
 
   /** @internal Those of the events that the relay would let this client pass on to `url`, by their ids. */
   async mayLeaveFor(url: string, ids: readonly string[], patience: Patience): Promise<Set<string>> {
-    const options = { ...patience, subId: (EXIT_SUB_PREFIX + url).slice(0, 256) };
+    const subId = (EXIT_SUB_PREFIX + url).slice(0, 256);
     const found = new Set<string>();
-    for await (const { id } of await this.#subscribe([{ ids }], options, true)) found.add(id);
+    for await (const { id } of await this.#subscribe([{ ids }], patience, true, subId)) found.add(id);
     return found;
   }
 
@@ -249,11 +247,15 @@ export class Connection {
     this.#fail(error);
   }
 
-  async #subscribe(filters: EventFilter[], options: SubscribeOptions, storedOnly: boolean): Promise<Inbox> {
+  async #subscribe(
+    filters: EventFilter[],
+    options: SubscribeOptions,
+    storedOnly: boolean,
+    subId = (++this.#subscriptionCount).toString(36),
+  ): Promise<Inbox> {
     const { after, signal } = options;
     if (this.#closedBy) throw this.#closedBy;
     signal?.throwIfAborted();
-    const subId = options.subId ?? (++this.#subscriptionCount).toString(36);
     const checked = checkedFilters(filters);
     // In the binary format, an earlier relay would not see the field, and would send everything.
     if (this.limits.max_search_length === undefined && checked.some(({ search }) => search)) {
