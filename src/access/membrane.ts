@@ -1,11 +1,12 @@
 // The relay's policy stage: lists, rules, carriers and the quarantine.
 
 import { CARRIER_KIND, HOP_KIND } from '../event/aether/carrier-kinds.js';
+import { isOwnRecord } from '../event/aether/own-records.js';
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { type Backstage, backstageOf } from '../relay/backstage.js';
 import { hashOf } from '../relay/gate/carrier-links.js';
-import { isOwnRecord, OWN_KINDS, ownRecordsOf, unwrapped, wrapped } from '../relay/own-records.js';
+import { OWN_KINDS, ownRecordsOf, unwrapped, wrapped } from '../relay/own-records.js';
 import {
   BRIDGE_DOOR,
   type Client,

@@ -33,7 +33,7 @@ function timeOf(value: unknown, name: 'since' | 'until', nowMs: number | undefin
 
 /** A relay takes a search of no words, but a person who wrote one would get everything, or nothing, without knowing why. */
 function searchOf(value: unknown): unknown {
-  if (typeof value !== 'string' || parseSearch(value)?.phrases.length) return value;
+  if (typeof value !== 'string' || parseSearch(value)?.tokens.length) return value;
   throw new Error('search has no word to look for; key:value is ignored unless it is in double quotes');
 }
 

@@ -1,6 +1,7 @@
 // What the relay notes for itself is kept in the log, so that it is as durable as events and goes wherever they are copied.
 
-import { encodeUtf8, sha256, toHex } from '../event/bytes/platform.js';
+import { OWN_AUTHOR } from '../event/aether/own-records.js';
+import { encodeUtf8, sha256 } from '../event/bytes/platform.js';
 import { authorsOf, type Filter } from '../event/filter/filter.js';
 import { parseJson } from '../event/json/json.js';
 import { eventFromJson } from '../event/json/parse.js';
@@ -14,11 +15,6 @@ export const OWN_KINDS = { listEntry: 39_990, quarantined: 39_991, sealed: 39_99
 
 /** No secret: a record is trusted because no client may publish one, and a store must work under any data folder's keys. */
 const SIGNER = createSigner('aether', sha256(encodeUtf8('aether-relay own records')));
-const AUTHOR = toHex(SIGNER.publicKey);
-
-export function isOwnRecord(event: EventRecord): boolean {
-  return event.kind >= OWN_KINDS.listEntry && event.protocol === 'aether' && event.pubkey === AUTHOR;
-}
 
 export function ownRecord(
   kind: number,
@@ -32,7 +28,7 @@ export function ownRecord(
 
 export function ownRecordsOf(kind: number, name?: string): Filter {
   const tags = name === undefined ? undefined : new Map([['d', new Set([name])]]);
-  return { protocols: ['aether'], ...authorsOf([AUTHOR]), kinds: new Set([kind]), tags, limit: Infinity };
+  return { protocols: ['aether'], ...authorsOf([OWN_AUTHOR]), kinds: new Set([kind]), tags, limit: Infinity };
 }
 
 /** What a record of the lists is about. */

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { isOwnRecord } from '../event/aether/own-records.js';
 import { messageOf, RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
@@ -7,7 +8,7 @@ import { setBackstage } from './backstage.js';
 import { Core, type CoreOptions, shuttingDown } from './core.js';
 import { Lineage } from './gate/lineage.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
-import { isOwnRecord, OWN_KINDS, ownRecordsOf } from './own-records.js';
+import { OWN_KINDS, ownRecordsOf } from './own-records.js';
 import { type Outlet, Peer, SELF_PACED } from './peer.js';
 import type { Client, Policy } from './policy.js';
 import type { OtherNodes } from './publishing/committer.js';

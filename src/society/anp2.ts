@@ -1,11 +1,12 @@
 import { join } from 'node:path';
+import { isOwnRecord } from '../event/aether/own-records.js';
 import { authorsOf, type Filter } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import type { Tag } from '../event/rules.js';
 import { type Signer, signEvent } from '../event/sign.js';
 import { secondsToNs } from '../event/time.js';
 import { backstageOf } from '../relay/backstage.js';
-import { isOwnRecord, OWN_KINDS } from '../relay/own-records.js';
+import { OWN_KINDS } from '../relay/own-records.js';
 import { type Peer, SELF_PACED } from '../relay/peer.js';
 import type { Policy } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';

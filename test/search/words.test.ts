@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { Key } from '../../dist/src/client/index.js';
-import { matches } from '../../dist/src/event/filter/filter.js';
-import { parseFilters } from '../../dist/src/event/filter/parse.js';
-import { MAX_SEARCHED_CHARACTERS } from '../../dist/src/event/search/content.js';
-import { OWN_KINDS, ownRecord } from '../../dist/src/relay/own-records.js';
+import { Key } from '../../src/client/index.js';
+import { matches } from '../../src/event/filter/filter.js';
+import { parseFilters } from '../../src/event/filter/parse.js';
+import { MAX_SEARCHED_CHARACTERS } from '../../src/event/search/content.js';
+import { OWN_KINDS, ownRecord } from '../../src/relay/own-records.js';
 
 const PROTOCOLS = ['aether', 'nostr', 'anp2'];
 const keys = Object.fromEntries(PROTOCOLS.map((protocol) => [protocol, Key.generate(protocol)]));

@@ -3,7 +3,7 @@ import { isOwnRecord } from '../aether/own-records.js';
 import { decodeUtf8, isUtf8 } from '../bytes/platform.js';
 import type { EventRecord } from '../record.js';
 import type { Protocol } from '../rules.js';
-import { wordsOf } from './words.js';
+import { forEachToken, isUnspaced, wordsOf } from './words.js';
 
 /** About 40,000 words of English. */
 export const MAX_SEARCHED_CHARACTERS: number = 256 * 1024;
@@ -40,23 +40,47 @@ function searchedText(event: EventRecord): string {
   return STARTS_AS_JSON.test(text) ? text.replace(JSON_ESCAPE, (escaped) => JSON.parse(`"${escaped}"`)) : text;
 }
 
-export interface Content {
-  readonly words: readonly string[];
-  /** The words, with a space before and after each. */
-  readonly line: string;
-}
-
 export function searchedWords(event: EventRecord): string[] {
   return wordsOf(searchedText(event));
 }
 
-/** One event meets many filters in a row. Keeping this on the record would double what every queue holds. */
-let latest: { readonly event: EventRecord; readonly content: Content } | undefined;
+/** Past this many, looking through the words costs more than making a set of them. */
+const MAX_PLAIN_LOOKUPS = 32;
+
+class Content {
+  readonly #words: readonly string[];
+  #line: string | undefined;
+  #tokens: Set<string> | undefined;
+  #lookups = 0;
+
+  constructor(readonly event: EventRecord) {
+    this.#words = searchedWords(event);
+  }
+
+  /** The words, with a space before and after each. */
+  get line(): string {
+    this.#line ??= ` ${this.#words.join(' ')} `;
+    return this.#line;
+  }
+
+  get tokens(): ReadonlySet<string> {
+    if (this.#tokens) return this.#tokens;
+    const tokens = new Set<string>();
+    forEachToken(this.#words, (token) => tokens.add(token));
+    this.#tokens = tokens;
+    return tokens;
+  }
+
+  has(token: string): boolean {
+    if (this.#tokens || ++this.#lookups > MAX_PLAIN_LOOKUPS) return this.tokens.has(token);
+    return isUnspaced(token) ? this.line.includes(token) : this.#words.includes(token);
+  }
+}
+
+/** One event meets many filters in a row. Keeping this on the record would swell every queue that holds events. */
+let latest: Content | undefined;
 
 export function searchedContent(event: EventRecord): Content {
-  if (latest?.event !== event) {
-    const words = searchedWords(event);
-    latest = { event, content: { words, line: ` ${words.join(' ')} ` } };
-  }
-  return latest.content;
+  if (latest?.event !== event) latest = new Content(event);
+  return latest;
 }

@@ -5,12 +5,15 @@ import { searchedContent } from './content.js';
 import { forEachToken, isUnspaced, wordsOf } from './words.js';
 
 export const MAX_SEARCH_LENGTH = 1024;
-export const MAX_SEARCH_WORDS = 32;
+const MAX_SEARCH_WORDS = 32;
+const MAX_PAIRS = 8;
 
 export interface Search {
   /** As the client wrote it. */
   readonly text: string;
-  /** What the content's line of words must hold, all of it. A search with none, such as `?!`, matches nothing. */
+  /** What every match is filed under. The longest come first, since they tend to be the rarest. */
+  readonly tokens: readonly string[];
+  /** Where the order of tokens matters: what the content's line of words must hold. */
   readonly phrases: readonly string[];
 }
 
@@ -26,6 +29,16 @@ function phrasesOf([piece, quoted]: RegExpMatchArray): string[][] {
 function lineOf(words: readonly string[]): string {
   const edge = (word: string | undefined): string => (isUnspaced(word as string) ? '' : ' ');
   return edge(words[0]) + words.join(' ') + edge(words.at(-1));
+}
+
+/** A phrase is checked as a whole, so a few of a long run's pairs are enough to find it by. */
+function tokensOf(words: readonly string[]): string[] {
+  return words.flatMap((word) => {
+    const tokens: string[] = [];
+    forEachToken([word], (token) => tokens.push(token));
+    const pairs = tokens.filter((token) => [...token].length > 1);
+    return pairs.length > 0 ? pairs.slice(0, MAX_PAIRS) : tokens;
+  });
 }
 
 /** The parts of a search that are ignored. */
@@ -44,18 +57,14 @@ export function parseSearch(text: string): Search | undefined {
   if (phrases.flat().length > MAX_SEARCH_WORDS) {
     throw new RelayError('too_large', `filter: "search" may have at most ${MAX_SEARCH_WORDS} words`);
   }
-  return { text, phrases: [...new Set(phrases.map(lineOf))] };
+  const tokens = new Set(phrases.flatMap(tokensOf));
+  const ordered = phrases.filter((words) => words.length > 1 || !tokens.has(words[0] as string));
+  return { text, tokens: [...tokens].sort((a, b) => b.length - a.length), phrases: [...new Set(ordered.map(lineOf))] };
 }
 
-export function matchesSearch({ phrases }: Search, event: EventRecord): boolean {
-  if (phrases.length === 0) return false;
-  const { line } = searchedContent(event);
-  return phrases.every((phrase) => line.includes(phrase));
-}
-
-/** Tokens that every match is filed under. The longest come first, since they tend to be the rarest. */
-export function tokensOf({ phrases }: Search): string[] {
-  const tokens = new Set<string>();
-  forEachToken(phrases.join(' ').split(' ').filter(Boolean), (token) => tokens.add(token));
-  return [...tokens].sort((a, b) => b.length - a.length);
+/** A search with no word in it, such as `?!`, matches nothing. */
+export function matchesSearch({ tokens, phrases }: Search, event: EventRecord): boolean {
+  if (tokens.length === 0) return false;
+  const content = searchedContent(event);
+  return tokens.every((token) => content.has(token)) && phrases.every((phrase) => content.line.includes(phrase));
 }

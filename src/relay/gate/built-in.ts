@@ -1,10 +1,12 @@
 // The policies that every relay has.
+
+import { isOwnRecord } from '../../event/aether/own-records.js';
 import { NOSTR_DELETION_KIND } from '../../event/deletion.js';
 import { RelayError } from '../../event/errors.js';
 import { parseJson } from '../../event/json/json.js';
 import { parseEvent } from '../../event/json/parse.js';
 import type { EventRecord } from '../../event/record.js';
-import { isOwnRecord, OWN_KINDS } from '../own-records.js';
+import { OWN_KINDS } from '../own-records.js';
 import { IMPORT_DOOR, isProtected, NOSTR_AUTH_KIND, NOSTR_PRIVATE_KINDS, type Policy } from '../policy.js';
 
 const NOSTR_REPOST_KINDS: ReadonlySet<number> = new Set([6, 16]);

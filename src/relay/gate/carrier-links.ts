@@ -1,12 +1,13 @@
 // From a cosigned carrier, a reduced copy, a receptor's output or a hop's record to what it was made from.
 import { CARRIER_KIND, COPY_NOTE, HOP_KIND } from '../../event/aether/carrier-kinds.js';
+import { isOwnRecord } from '../../event/aether/own-records.js';
 import { isCarrierOrHop } from '../../event/copies.js';
 import { tagged } from '../../event/filter/filter.js';
 import { contentJson } from '../../event/json/content.js';
 import type { EventRecord } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
 import { pubkeyOf } from '../../files/typed-keys.js';
-import { isOwnRecord, OWN_KINDS, ownRecordsOf, unwrapped } from '../own-records.js';
+import { OWN_KINDS, ownRecordsOf, unwrapped } from '../own-records.js';
 import { type Link, type Shelf, StandIn, storedMatches } from './links.js';
 
 /** Of the sources that one lookup keeps whole. */

@@ -1,10 +1,10 @@
+import { isOwnRecord } from '../../event/aether/own-records.js';
 import { RelayError } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
 import { leadingZeroBits } from '../../event/pow.js';
 import type { EventRecord } from '../../event/record.js';
 import { NS_PER_MS } from '../../event/time.js';
 import type { Limits } from '../limits.js';
-import { isOwnRecord } from '../own-records.js';
 
 /** Every check that is cheaper than the signature's, cheapest first. */
 export function eventRefusal(event: EventRecord, limits: Limits, powBits: number, now: number): RelayError | undefined {
@@ -28,13 +28,17 @@ export function eventRefusal(event: EventRecord, limits: Limits, powBits: number
   return undefined;
 }
 
+/** A word is looked up, but a phrase is sought through the whole of every event that has its words. */
+const PHRASE_WEIGHT = 500;
+
 /** Throws if the filters are past a limit, and otherwise returns how many values they hold. */
 export function checkFilters(filters: readonly Filter[], limits: Limits): number {
   if (filters.length > limits.maxFilters) {
     throw new RelayError('too_large', `${filters.length} filters were sent; the limit is ${limits.maxFilters}`);
   }
   let values = 0;
-  for (const { ids, authors, kinds, tags } of filters) {
+  for (const { ids, authors, kinds, tags, search } of filters) {
+    if (search) values += weightOf(search.text) + search.tokens.length + PHRASE_WEIGHT * search.phrases.length;
     values += (ids?.size ?? 0) + (authors?.size ?? 0) + (kinds?.size ?? 0);
     for (const [key, wanted] of tags ?? []) {
       values += weightOf(key) - 1 + (wanted.size === 0 ? 1 : 0);

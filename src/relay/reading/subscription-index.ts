@@ -1,5 +1,6 @@
 import { type Filter, forEachTagValue, matches } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
+import { searchedContent } from '../../event/search/content.js';
 
 export interface Subscriber {
   readonly filters: readonly Filter[];
@@ -14,6 +15,7 @@ export class SubscriptionIndex {
   readonly #byId: Shelf = new Map();
   readonly #byAuthor: Shelf = new Map();
   readonly #byTag: Shelf = new Map();
+  readonly #byWord: Shelf = new Map();
   readonly #byKind: Shelf = new Map();
   readonly #byProtocol: Shelf = new Map();
   /** How many filters use each length of author prefix. */
@@ -63,6 +65,7 @@ export class SubscriptionIndex {
       visit(this.#byAuthor.get(event.pubkey));
       for (const length of this.#prefixLengths.keys()) visit(this.#byAuthor.get(event.pubkey.slice(0, length)));
     }
+    if (this.#byWord.size > 0) for (const token of searchedContent(event).tokens) visit(this.#byWord.get(token));
     if (this.#byTag.size > 0) {
       if (event.tags.length > 4) tried = new Set();
       forEachTagValue(event, (key, value) => visit(this.#byTag.get(`${key}:${value}`)));
@@ -70,11 +73,12 @@ export class SubscriptionIndex {
     return found;
   }
 
-  #placeOf({ ids, authors, tags, kinds, protocols }: Filter): [Shelf, Iterable<string | number>] {
+  #placeOf({ ids, authors, tags, search, kinds, protocols }: Filter): [Shelf, Iterable<string | number>] {
     if (ids) return [this.#byId, ids];
     const [tag] = [...(tags ?? [])].sort(([, a], [, b]) => a.size - b.size);
     if (authors && (!tag || authors.size <= tag[1].size)) return [this.#byAuthor, authors];
     if (tag) return [this.#byTag, [...tag[1]].map((value) => `${tag[0]}:${value}`)];
+    if (search) return [this.#byWord, search.tokens.slice(0, 1)];
     return kinds ? [this.#byKind, kinds] : [this.#byProtocol, protocols];
   }
 

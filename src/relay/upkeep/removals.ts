@@ -1,8 +1,10 @@
 // The log shows what was added, but not what was taken out. So that views of it can follow, on any node and after any
 // crash, removals are noted in a ring of named values.
+
+import { isOwnRecord } from '../../event/aether/own-records.js';
 import type { EventRecord } from '../../event/record.js';
 import { storedMatches } from '../gate/links.js';
-import { isOwnRecord, OWN_KINDS } from '../own-records.js';
+import { OWN_KINDS } from '../own-records.js';
 import type { Removal, Store } from '../store.js';
 import { oneAtATime } from '../turn.js';
 

@@ -1,11 +1,12 @@
 // Which events an operator no longer wants kept, by protocol, kind and age.
 import { PROTOCOL_KIND } from '../../event/aether/carrier-kinds.js';
+import { isOwnRecord } from '../../event/aether/own-records.js';
 import { quoted } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { isProtocol, type Protocol } from '../../event/rules.js';
 import { NS_PER_MS } from '../../event/time.js';
-import { isOwnRecord, OWN_KINDS } from '../own-records.js';
+import { OWN_KINDS } from '../own-records.js';
 
 export interface RetentionRule {
   readonly protocols: readonly Protocol[];
