@@ -117,7 +117,7 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
       const relay = await Relay.start({ store, limits: limitsOf(config), report });
       let access: RunningAccess | undefined;
       try {
-        access = await startAccess(relay, config, createLog('warn'));
+        access = await startAccess(relay, config, createLog('warn'), 'one command');
         return await syncWith(access, request, new AbortController().signal);
       } finally {
         await access?.stop();

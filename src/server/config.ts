@@ -138,7 +138,7 @@ export const configSchema = z.strictObject({
   policy: text
     .optional()
     .meta({ value: 'file', description: 'rules for publishing and reading, reloaded when they change' }),
-  carriers: toggle.default(false).meta({ description: 'verify carriers and their payloads, and keep tenants apart' }),
+  carriers: toggle.default(false).meta({ description: 'verify carriers and their payloads' }),
   adminKey: keys.meta({ value: 'keys', description: 'Nostr or Aether keys that may use NIP-86; off unless given' }),
   trustSeed: keys.meta({ value: 'agents', description: 'ANP2 agents from whom trust flows, separated by commas' }),
   authorities: text

@@ -128,7 +128,7 @@ async function start(
     () => access?.close(),
     () => relay.close(),
   );
-  access = await startAccess(relay, config, log);
+  access = await startAccess(relay, config, log, 'serving');
   cleanups.push(access.stop);
   const { anp2, membrane } = access;
   const gateways = createGateways(relay, anp2, membrane, config);

@@ -35,7 +35,12 @@ function loadAuthorities(path: string): Promise<Authorities> {
   });
 }
 
-export async function startAccess(relay: Relay, config: Config, log: Log): Promise<RunningAccess> {
+export async function startAccess(
+  relay: Relay,
+  config: Config,
+  log: Log,
+  use: 'serving' | 'one command',
+): Promise<RunningAccess> {
   const { embeddingsUrl: url, embeddingsModel: model, embeddingsKey: key, preferredBranch, publicUrl } = config;
   await checkSafeguards(relay, config);
   const anp2 = await Anp2.start(relay, {
@@ -53,11 +58,13 @@ export async function startAccess(relay: Relay, config: Config, log: Log): Promi
     return anp2.stop();
   };
   try {
-    const note = (): Promise<void> => noteSafeguards(relay, config, membrane.hasRestrictingRules).catch(relay.report);
+    const note = async (): Promise<void> => {
+      if (use === 'serving') await noteSafeguards(relay, config, membrane.hasRestrictingRules).catch(relay.report);
+    };
     const { membrane, stop: stopRules } = await startMembrane(relay, config, log, note);
     stopFollowingRules = stopRules;
     await note();
-    await anp2.census.start();
+    if (use === 'serving') await anp2.census.start();
     return { anp2, membrane, stop, close: () => anp2.close() };
   } catch (error) {
     await stop().finally(() => anp2.close());

@@ -63,12 +63,12 @@ export class Neighbors {
   /** The agents whose place is out of date. */
   readonly #stale = new Set<string>();
   /** In the order in which they were last placed. */
-  readonly #placed = new Map<string, { topics: string[]; epoch: string }>();
-  #isFilled = false;
+  readonly #placed = new Map<string, { topics: string[]; epoch: string; isBlank: boolean }>();
+  #filledIn: string | undefined;
   readonly #inTurn = oneAtATime();
   readonly #upkeep: Chore;
 
-  /** `reader` sees what everyone does. `epoch` changes whenever that may have become less. */
+  /** `reader` sees what everyone does. `epoch` changes whenever that may have changed. */
   constructor(
     private readonly reader: Reader,
     private readonly space: Space,
@@ -99,8 +99,11 @@ export class Neighbors {
   of(agent: string, count: number): Promise<Neighbor[]> {
     this.#inUse = true;
     return this.#inTurn(async () => {
-      if (!this.#isFilled) for (const other of await this.#latestAgents()) this.#stale.add(other);
-      this.#isFilled = true;
+      const now = this.epoch();
+      // What was withheld may have come back.
+      for (const other of now === this.#filledIn ? [] : await this.#latestAgents())
+        if (this.#placed.get(other)?.isBlank ?? true) this.#stale.add(other);
+      this.#filledIn = now;
       // Nothing is said that rests on an event which has since been withheld.
       for (let nearest: [string, number][] = [], round = 0; ; round++) {
         const epoch = this.epoch();
@@ -194,7 +197,11 @@ export class Neighbors {
     const posts = { ...authorsOf([agent]), kinds: POST_KINDS, limit: RECENT_POSTS };
     const events = await reader.sample(posts, ...(ids.length > 0 ? [{ ids: new Set(ids), limit: ids.length }] : []));
     this.#placed.delete(agent);
-    this.#placed.set(agent, { topics: commonest(events.flatMap((event) => namesIn(event, 't'))), epoch });
+    this.#placed.set(agent, {
+      topics: commonest(events.flatMap((event) => namesIn(event, 't'))),
+      epoch,
+      isBlank: events.length === 0,
+    });
     return events
       .sort((a, b) => Number(POST_KINDS.has(a.kind)) - Number(POST_KINDS.has(b.kind)))
       .map(textOf)
