@@ -4,6 +4,8 @@ export { type Filter, matches, matchesAny } from '../src/event/filter/filter.js'
 export { EventRecord, newestFirst } from '../src/event/record.js';
 export {
   type AppendResult,
+  type CountPage,
+  type CountRequest,
   comesAfter,
   type Durability,
   type LogPage,

@@ -1,6 +1,5 @@
 import { availableParallelism } from 'node:os';
 import type { AuditCursor } from '../../storage/indexed/audit.js';
-import { KEY_BYTES } from '../../storage/indexed/keys.js';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { isTombstone } from '../../storage/indexed/tombstone.js';
 import { messageOf } from '../event/errors.js';
@@ -50,8 +49,8 @@ export async function checkIndex(store: ManagedStore, repair: boolean): Promise<
   const found = { missing: 0, stray: 0 };
   for (let cursor: AuditCursor | undefined = { seq: 0 }; cursor; ) {
     const { missing, stray, next } = await store.audit(cursor, repair);
-    found.missing += missing.length / KEY_BYTES;
-    found.stray += stray.length / KEY_BYTES;
+    found.missing += missing;
+    found.stray += stray;
     cursor = next;
   }
   return found;

@@ -1,5 +1,6 @@
 import type { Filter } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
+import type { Protocol } from '../event/rules.js';
 
 /** `fsync`: acknowledged means synced to disk. `os`: it survives a killed process, but not a power cut. */
 export const DURABILITIES = ['fsync', 'os'] as const;
@@ -12,6 +13,11 @@ export type AppendResult = number | 'duplicate' | 'superseded' | 'deleted';
 export interface Position {
   readonly createdAt: bigint;
   readonly id: string;
+  /**
+   * The store's head when the reader came here. A store that gives it out can then make up for the addresses that
+   * have been replaced since, and so have moved from ahead of the reader to behind it.
+   */
+  readonly asOf?: number | undefined;
 }
 
 export function comesAfter(event: Position, { createdAt, id }: Position): boolean {
@@ -31,12 +37,33 @@ export interface QueryRequest {
   readonly after?: Position | undefined;
   /** Milliseconds; events that have expired by then are left out. */
   readonly now: number;
+  /** What the same answer's earlier calls have cost, so that a store can let cheap answers go first. */
+  readonly spentMs?: number | undefined;
 }
 
 export interface QueryPage {
   readonly events: EventRecord[];
   /** Where to go on from; absent once nothing is left. A page may be short or empty and still have one. */
   readonly next?: Position | undefined;
+  /** For going on from one of the events. */
+  readonly asOf?: Position['asOf'];
+  /** Where each event stands, on a page of versions that take the place of those they replaced. */
+  readonly places?: readonly Position[] | undefined;
+  /** How long the call took, less any wait for its turn. */
+  readonly workMs?: number | undefined;
+}
+
+export interface CountRequest extends Omit<QueryRequest, 'filter' | 'limit'> {
+  /** An event that matches several counts once. */
+  readonly filters: readonly Filter[];
+  /** Of each protocol, the kinds that a reader may be refused. */
+  readonly guarded: Readonly<Record<Protocol, readonly number[] | 'all'>>;
+}
+
+export interface CountPage extends Pick<QueryPage, 'next' | 'workMs'> {
+  readonly count: number;
+  /** Matches that are not in `count`, for the relay to judge: at least those of guarded kinds, and all copies. */
+  readonly events: EventRecord[];
 }
 
 export interface LogRequest {
@@ -45,6 +72,7 @@ export interface LogRequest {
   readonly after: number;
   readonly upTo: number;
   readonly now: number;
+  readonly spentMs?: QueryRequest['spentMs'];
 }
 
 export interface LogPage {
@@ -98,6 +126,8 @@ export interface Store {
   append(events: readonly EventRecord[]): Promise<AppendResult[]>;
   /** Matches, newest first and the lower id first at equal times. One call does a bounded amount of work. */
   query(request: QueryRequest): Promise<QueryPage>;
+  /** Bounded like `query`. Without it, the relay counts by reading every match. */
+  count?(request: CountRequest): Promise<CountPage>;
   /** Events that match any of the filters, in the order that they were stored. Bounded like `query`. */
   log(request: LogRequest): Promise<LogPage>;
   /** Up to `limit` of the stored events that have expired by `now`. None means that there are none. */

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { EventRecord } from '../../src/event/record.js';
 import { secondsToNs as at } from '../../src/event/time.js';
 import type { Store } from '../../src/relay/store.js';
-import { assertIds, author, type Cases, filterOf, logAll, NOW, naiveOrder, queryAll } from './support.js';
+import { assertIds, author, type Cases, countAll, filterOf, logAll, NOW, naiveOrder, queryAll } from './support.js';
 
 const [ada, nostrAda, nostrBob] = [author('ada'), author('ada', 'nostr'), author('bob', 'nostr')];
 
@@ -62,6 +62,38 @@ export const CASES: Cases = {
   'a Nostr deletion holds when it comes after its targets': (store) => deletionHolds(store, 'after', 'apart'),
   'a Nostr deletion holds for later targets in its group': (store) => deletionHolds(store, 'before', 'together'),
   'a Nostr deletion holds for earlier targets in its group': (store) => deletionHolds(store, 'after', 'together'),
+
+  async 'a deletion holds whatever later requests name, and however many'(store) {
+    const [note, article] = [nostrAda.sign(), nostrAda.sign({ kind: 30_023, tags: [['d', 'a']] })];
+    const request = (seconds: number, id: string, d: string): EventRecord =>
+      nostrAda.sign({
+        kind: 5,
+        createdAt: at(seconds),
+        tags: [
+          ['e', id],
+          ['a', `30023:${nostrAda.pubkey}:${d}`],
+        ],
+      });
+    await store.append([note, article, request(1000, note.id, 'a')]);
+    const alike = (i: number): string => String(i).padStart(16, '0') + note.id.slice(16);
+    await store.append(Array.from({ length: 20 }, (_, i) => request(1001 + i, alike(i), `a${i}`)));
+    await store.append(Array.from({ length: 20 }, (_, i) => request(i, alike(i), 'a')));
+    assert.deepEqual(await store.append([note, article]), ['deleted', 'deleted']);
+  },
+
+  async 'a count, where there is one, leaves guarded kinds and copies to the relay, and has each event once'(store) {
+    if (!store.count) return;
+    const [message, note] = [nostrAda.sign({ kind: 4 }), nostrAda.sign({ tags: [['t', '\ufffd']] })];
+    const mirror = nostrBob.sign({ tags: [['proxy', note.id, 'aether']] });
+    await store.append([message, note, mirror, ada.sign({ kind: 4 }), ada.sign({ tags: [['expiration', '1500']] })]);
+    await store.remove([ada.sign()], 'for good');
+    const guarded = { aether: [], nostr: [4], anp2: [] };
+    const { count, events } = await store.count({ filters: [filterOf()], upTo: store.head, now: NOW, guarded });
+    assert.equal(count + events.length, 4);
+    for (const { id } of [message, mirror]) assert.ok(events.some((event) => event.id === id));
+    assert.equal(await countAll(store, [{ kinds: [4] }, { authors: [nostrAda.pubkey] }]), 3);
+    assert.equal(await countAll(store, [{ '#t': ['\ud800'] }]), 0);
+  },
 
   async 'an expired event is not returned, unless it is an ANP2 one, and is offered for removal'(store) {
     const expiring = (seconds: number) => ({ tags: [['expiration', String(seconds)]] });

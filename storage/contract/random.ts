@@ -5,7 +5,7 @@ import type { EventRecord } from '../../src/event/record.js';
 import { PROTOCOLS, type Protocol, type Tag } from '../../src/event/rules.js';
 import { MAX_UINT64, secondsToNs } from '../../src/event/time.js';
 import type { Store } from '../../src/relay/store.js';
-import { assertIds, author, logAll, naiveOrder, queryAll } from './support.js';
+import { assertIds, author, countAll, logAll, naiveOrder, queryAll } from './support.js';
 
 interface PlainFilter {
   protocols?: Protocol[];
@@ -73,6 +73,7 @@ export async function agreesWithNaiveMatcher(store: Store): Promise<void> {
     const filter: PlainFilter = Object.assign({}, ...upTo(2, () => oneOf(fields)()), oneOf(fields)());
     const expected = kept.filter((event) => naiveMatch(filter, event));
     found += expected.length;
+    if (store.count) assert.equal(await countAll(store, [filter]), expected.length);
     await assertIds(logAll(store, filter), expected);
     await assertIds(queryAll(store, filter, { limit: oneOf([7, 50, 1000]) }), expected.sort(naiveOrder));
   }

@@ -7,7 +7,7 @@ import { type EventBody, PROTOCOLS, type Protocol } from '../../src/event/rules.
 import { createSigner, signEvent } from '../../src/event/sign.js';
 import { secondsToNs } from '../../src/event/time.js';
 import { DEFAULT_LIMITS } from '../../src/relay/limits.js';
-import { logPages, queryPages, type Store } from '../../src/relay/store.js';
+import { type CountPage, logPages, type Position, queryPages, type Store } from '../../src/relay/store.js';
 
 /** Each gets an empty store, and throws if that misbehaves. */
 export type Cases = Record<string, (store: Store) => Promise<void>>;
@@ -57,6 +57,20 @@ export async function logAll(store: Pick<Store, 'log' | 'head'>, json: object = 
   const request = { filters: [filterOf(json)], after, upTo: store.head, now: NOW };
   for await (const page of logPages(store, request)) events.push(...page.events);
   return events;
+}
+
+/** Counts as the relay does for a reader who may have everything. */
+export async function countAll(store: Pick<Store, 'count' | 'head'>, filters: readonly object[]): Promise<number> {
+  const guarded = { aether: [], nostr: [], anp2: [] };
+  const request = { filters: filters.map(filterOf), upTo: store.head, now: NOW, guarded };
+  let count = 0;
+  let after: Position | undefined;
+  do {
+    const page = (await store.count?.({ ...request, after })) as CountPage;
+    count += page.count + page.events.length;
+    after = page.next;
+  } while (after);
+  return count;
 }
 
 export async function assertIds(found: Promise<EventRecord[]>, expected: readonly EventRecord[]): Promise<void> {

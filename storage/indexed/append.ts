@@ -1,6 +1,6 @@
 // The storage policies: duplicates, replacement and deletion.
 import { deletes, deletionTargets, isDeletable } from '../../src/event/deletion.js';
-import { EventRecord, newestFirst } from '../../src/event/record.js';
+import { type EventRecord, newestFirst } from '../../src/event/record.js';
 import type { AppendResult } from '../../src/relay/store.js';
 import type { Edit } from './edit.js';
 import type { Terms } from './terms.js';
@@ -9,24 +9,18 @@ import { isTombstone } from './tombstone.js';
 /** The terms under which something may stand in the event's way, or be removed by it. */
 function termsToLookUnder(event: EventRecord, terms: Terms): number[] {
   const { protocol } = event;
-  const found = [terms.id(protocol, event)];
+  const found = [terms.id(protocol, event.id)];
   if (isTombstone(event)) return found;
   const { address } = event;
-  if (address !== undefined) found.push(terms.address(protocol, address));
-  if (isDeletable(event)) found.push(...deletionTermsOf(event, terms));
+  if (address !== undefined) found.push(terms.address(address));
+  if (isDeletable(event)) found.push(terms.deletedId(event.pubkey, event.id));
+  if (isDeletable(event) && address !== undefined) found.push(terms.deletedAddress(address));
   const targets = deletionTargets(event);
   for (const id of targets?.ids ?? []) found.push(terms.id(protocol, id));
-  for (const target of targets?.addresses ?? []) found.push(terms.address(protocol, target));
+  for (const target of targets?.addresses ?? []) found.push(terms.address(target));
   return found;
 }
 
-function deletionTermsOf(event: EventRecord, terms: Terms): number[] {
-  const { address } = event;
-  const byId = terms.deletedId(event, event);
-  return address === undefined ? [byId] : [byId, terms.deletedAddress(address)];
-}
-
-/** An event that has a number, as in a copy of another store, keeps it. */
 export async function appendEvents(edit: Edit, terms: Terms, events: readonly EventRecord[]): Promise<AppendResult[]> {
   const lookups = events.map((event) => termsToLookUnder(event, terms));
   const allTerms: number[] = [];
@@ -37,24 +31,24 @@ export async function appendEvents(edit: Edit, terms: Terms, events: readonly Ev
   for (let i = 0; i < events.length; i++) {
     const event = events[i] as EventRecord;
     // Most events meet nothing, and so wait for nothing.
-    const refusal = lookups[i]?.some(mayHave) ? await makeWay(edit, terms, event) : undefined;
-    if (!refusal) edit.add(new EventRecord(event.bytes, Math.max(event.seq, edit.head + 1)));
-    results.push(refusal ?? edit.head);
+    const met = lookups[i]?.some(mayHave) ? await makeWay(edit, terms, event) : undefined;
+    if (typeof met !== 'string') edit.add(event, met);
+    results.push(typeof met === 'string' ? met : edit.head);
   }
   return results;
 }
 
-/** Removes what the event replaces or deletes, or says why it is not to be stored. */
+/** Removes what the event deletes. Returns the version that it replaces, if any, or why it is not to be stored. */
 async function makeWay(
   edit: Edit,
   terms: Terms,
   event: EventRecord,
-): Promise<Exclude<AppendResult, number> | undefined> {
+): Promise<Exclude<AppendResult, number> | EventRecord | undefined> {
   const { protocol } = event;
   const byId = (id: string): Promise<EventRecord | undefined> =>
-    edit.find(terms.id(protocol, id), (found) => found.id === id);
+    edit.find(terms.id(protocol, id), (found) => found.id === id && found.protocol === protocol);
   const byAddress = (address: string): Promise<EventRecord | undefined> =>
-    edit.find(terms.address(protocol, address), (found) => found.address === address);
+    edit.find(terms.address(address), (found) => found.address === address);
 
   const same = await byId(event.id);
   if (same && isTombstone(same)) return 'deleted';
@@ -63,15 +57,11 @@ async function makeWay(
     return undefined;
   }
   if (same) return 'duplicate';
+  if (isDeletable(event) && (await isDeleted(edit, terms, event))) return 'deleted';
 
-  // A stored request keeps its targets out, so the order of arrival does not matter.
-  for (const term of isDeletable(event) ? deletionTermsOf(event, terms) : []) {
-    if (await edit.find(term, (request) => deletes(request, event))) return 'deleted';
-  }
   const { address } = event;
   const current = address === undefined ? undefined : await byAddress(address);
   if (current && newestFirst(current, event) < 0) return 'superseded';
-  if (current) edit.remove(current);
 
   const targets = deletionTargets(event);
   const removeIfCovered = (found: EventRecord | undefined): void => {
@@ -79,5 +69,13 @@ async function makeWay(
   };
   for (const id of targets?.ids ?? []) removeIfCovered(await byId(id));
   for (const target of targets?.addresses ?? []) removeIfCovered(await byAddress(target));
-  return undefined;
+  return current;
+}
+
+/** A stored request keeps its targets out, so the order of arrival does not matter. */
+async function isDeleted(edit: Edit, terms: Terms, event: EventRecord): Promise<boolean> {
+  const { address, pubkey, id, createdAt } = event;
+  const covers = (request: EventRecord): boolean => deletes(request, event);
+  if (await edit.find(terms.deletedId(pubkey, id), covers)) return true;
+  return address !== undefined && (await edit.find(terms.deletedAddress(address), covers, createdAt)) !== undefined;
 }

@@ -1,3 +1,10 @@
+import { statfsSync, writeSync } from 'node:fs';
+
+const MEGABYTE = 1024 * 1024;
+/** For the engines' logs. */
+const SPARE_BYTES = 32 * MEGABYTE;
+const PROGRESS_EVERY_MS = 2000;
+
 /** Returns the steps that bring a store in this format up to date. Step n takes format n to n + 1. */
 export function migrationsFrom<Step>(format: number, migrations: readonly Step[]): Step[] {
   if (format > migrations.length) {
@@ -8,4 +15,27 @@ export function migrationsFrom<Step>(format: number, migrations: readonly Step[]
 
 export function notAStore(): Error {
   return new Error('it is not an Aether store');
+}
+
+/** An index is less than half of its store. */
+export function checkRoomToUpgrade(folder: string, storeBytes: number): void {
+  const { bavail, bsize } = statfsSync(folder);
+  const [free, needed] = [bavail * bsize, storeBytes / 2 + SPARE_BYTES];
+  if (free >= needed) return;
+  const sizes = `${Math.ceil(needed / MEGABYTE)} MB of free space, and its disk has ${Math.floor(free / MEGABYTE)} MB`;
+  throw new Error(`upgrading it needs ${sizes}. It is unchanged, so the previous release still opens it`);
+}
+
+/** Reports a long piece of work on standard error, at once, since a store's thread may be too busy to pass messages on. */
+export function progressOf(doing: string): (share: number) => void {
+  let shownAt = -Infinity;
+  return (share) => {
+    if (share < 1 && performance.now() - shownAt < PROGRESS_EVERY_MS) return;
+    shownAt = performance.now();
+    try {
+      writeSync(2, `aether: ${doing}: ${Math.floor(100 * share)}%\n`);
+    } catch {
+      // Nobody is reading.
+    }
+  };
 }

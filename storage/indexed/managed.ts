@@ -1,4 +1,4 @@
-import type { LogPage, Sharing, Store } from '../../src/relay/store.js';
+import type { CountPage, CountRequest, LogPage, Sharing, Store } from '../../src/relay/store.js';
 import type { AuditCursor, AuditStep } from './audit.js';
 
 /** Records under the numbers that another store gave them. */
@@ -11,6 +11,7 @@ export interface DumpPage extends Copy {
 
 /** What the built-in stores offer an operator, beyond what the relay needs. */
 export interface ManagedStore extends Store, Sharing {
+  count(request: CountRequest): Promise<CountPage>;
   /** A page of every record numbered above `after`, expired events and tombstones included. */
   dump(after: number): Promise<DumpPage>;
   /** Applies a page of another store's dump, with replacement and deletion. Pages must come in order. */
@@ -18,7 +19,7 @@ export interface ManagedStore extends Store, Sharing {
   listState(): Promise<[string, string][]>;
   /** Writes many named values at once. */
   restoreState(state: [string, string][]): Promise<void>;
-  /** One step of comparing the index with the records, which with `repair` also mends what it finds. */
+  /** One step of comparing the index with the records. With `repair`, the last builds it anew if any found a fault. */
   audit(cursor: AuditCursor, repair: boolean): Promise<AuditStep>;
   /** What the engine's own check of its files finds wrong. */
   faults(): Promise<string[]>;

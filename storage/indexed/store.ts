@@ -1,12 +1,25 @@
 import { EventRecord } from '../../src/event/record.js';
-import type { AppendResult, LogPage, LogRequest, QueryPage, QueryRequest, Removal } from '../../src/relay/store.js';
+import type {
+  AppendResult,
+  CountPage,
+  CountRequest,
+  LogPage,
+  LogRequest,
+  QueryPage,
+  QueryRequest,
+  Removal,
+} from '../../src/relay/store.js';
 import { appendEvents } from './append.js';
 import { type AuditCursor, type AuditStep, auditStep } from './audit.js';
 import { Edit } from './edit.js';
-import { EVERY_PLACE, placeBefore } from './keys.js';
+import { EVERY_PLACE, edgeBefore, KEY_BYTES, NO_KEYS, seqAt, sizeAt } from './keys.js';
 import type { Copy, DumpPage, ManagedStore } from './managed.js';
-import { Merge } from './merge.js';
-import { logPage, queryPage, rangePage } from './read.js';
+import { countPage } from './read/count.js';
+import { logPage, rangePage } from './read/log.js';
+import { queryPage } from './read/query.js';
+import { IndexedTables, type OnRebuild } from './runs/indexed-tables.js';
+import { IndexDamage } from './runs/parts.js';
+import type { IndexView } from './runs/view.js';
 import type { Tables } from './tables.js';
 import { EXPIRY_TERM, Terms } from './terms.js';
 import { isTombstone, tombstoneOf } from './tombstone.js';
@@ -17,6 +30,9 @@ const MAX_EXPIRED_BYTES = 4 * 1024 * 1024;
 export class IndexedStore implements ManagedStore {
   readonly id: string;
   readonly #terms: Terms;
+  readonly #index: IndexedTables;
+  /** Whether the audit under way has found something to mend. */
+  #needsRebuild = false;
 
   constructor(
     private readonly tables: Tables,
@@ -24,10 +40,14 @@ export class IndexedStore implements ManagedStore {
   ) {
     this.id = tables.identity.id;
     this.#terms = new Terms(tables.identity.salt);
+    this.#index = new IndexedTables(tables, this.#terms);
   }
 
-  static async open(tables: Tables): Promise<IndexedStore> {
-    return new IndexedStore(tables, await tables.read(async ({ head }) => head));
+  /** For tables that can be written. It builds the index first if that is not whole, as after an upgrade. */
+  static async open(tables: Tables, onRebuild: OnRebuild = () => {}): Promise<IndexedStore> {
+    const store = new IndexedStore(tables, await tables.read(async ({ head }) => head));
+    await store.#index.prepare(onRebuild);
+    return store;
   }
 
   append(events: readonly EventRecord[]): Promise<AppendResult[]> {
@@ -36,19 +56,27 @@ export class IndexedStore implements ManagedStore {
   }
 
   query(request: QueryRequest): Promise<QueryPage> {
-    return this.tables.read((snapshot) => queryPage(snapshot, this.#terms, request));
+    return this.#timed((view) => queryPage(view, this.#terms, request));
+  }
+
+  count(request: CountRequest): Promise<CountPage> {
+    return this.#timed((view) => countPage(view, this.#terms, request));
   }
 
   log(request: LogRequest): Promise<LogPage> {
-    return this.tables.read((snapshot) => logPage(snapshot, request));
+    return this.tables.read((snapshot) => logPage(snapshot, () => this.#index.viewOf(snapshot), this.#terms, request));
   }
 
   expired(now: number, limit: number): Promise<EventRecord[]> {
-    const span = { after: placeBefore(BigInt(now)), through: EVERY_PLACE.through };
-    return this.tables.read(async (snapshot) => {
-      const merge = await Merge.open(snapshot, [EXPIRY_TERM], span, limit);
-      const events = await snapshot.load((await merge.take(limit, MAX_EXPIRED_BYTES)).slice(0, limit));
-      return events.filter((event) => event.isExpired(now));
+    const span = { start: edgeBefore(BigInt(now)), end: EVERY_PLACE.end };
+    return this.#index.read(async (view) => {
+      const keys = (await view.scan([EXPIRY_TERM], span, limit)).get(EXPIRY_TERM) ?? NO_KEYS;
+      const seqs: number[] = [];
+      for (let at = 0, bytes = 0; at < keys.byteLength && bytes < MAX_EXPIRED_BYTES; at += KEY_BYTES) {
+        seqs.push(seqAt(keys, at));
+        bytes += sizeAt(keys, at);
+      }
+      return (await view.snapshot.load(seqs)).filter((event) => event.isExpired(now));
     });
   }
 
@@ -56,9 +84,9 @@ export class IndexedStore implements ManagedStore {
     const terms = this.#terms;
     await this.#edit(async (edit) => {
       if (removal === 'for good') return appendEvents(edit, terms, events.map(tombstoneOf));
-      await edit.prepare(events.map((event) => terms.id(event.protocol, event)));
+      await edit.prepare(events.map((event) => terms.id(event.protocol, event.id)));
       for (const event of events) {
-        const found = await edit.find(terms.id(event.protocol, event), ({ id }) => id === event.id);
+        const found = await edit.find(terms.id(event.protocol, event.id), ({ id }) => id === event.id);
         if (found && !isTombstone(found)) edit.remove(found);
       }
       return undefined;
@@ -109,12 +137,18 @@ export class IndexedStore implements ManagedStore {
   }
 
   async audit(cursor: AuditCursor, repair: boolean): Promise<AuditStep> {
-    let step!: AuditStep;
-    await this.tables.write(async (snapshot) => {
-      step = await auditStep(snapshot, this.#terms, cursor);
-      const mends = repair && step.missing.length + step.stray.length > 0;
-      return mends ? { head: snapshot.head, addedKeys: step.missing, removedKeys: step.stray } : undefined;
-    });
+    if ('seq' in cursor && cursor.seq === 0) this.#index.forget();
+    const step = await this.#index
+      .read((view) => auditStep(view, this.#terms, cursor))
+      .catch((error: unknown): AuditStep => {
+        if (!repair || !(error instanceof IndexDamage)) throw error;
+        return { missing: 1, stray: 0, next: undefined };
+      });
+    this.#needsRebuild ||= repair && step.missing + step.stray > 0;
+    if (repair && this.#needsRebuild && !step.next) {
+      await this.#index.rebuild();
+      this.#needsRebuild = false;
+    }
     return step;
   }
 
@@ -127,17 +161,25 @@ export class IndexedStore implements ManagedStore {
   }
 
   close(): Promise<void> {
-    return this.tables.close();
+    return this.#index.close();
+  }
+
+  /** The clock starts when the read does, so that waiting for a turn is not counted. */
+  #timed<Page>(read: (view: IndexView) => Promise<Page>): Promise<Page & { workMs: number }> {
+    return this.#index.read(async (view) => {
+      const started = performance.now();
+      return { ...(await read(view)), workMs: performance.now() - started };
+    });
   }
 
   async #edit<Result>(work: (edit: Edit) => Promise<Result>): Promise<Result> {
     let result!: Result;
     let head = 0;
-    await this.tables.write(async (snapshot) => {
-      const edit = new Edit(snapshot, this.#terms);
+    await this.#index.write(async (view) => {
+      const edit = new Edit(view, this.#terms);
       result = await work(edit);
       head = edit.head;
-      return edit.changes();
+      return edit.write;
     });
     this.head = Math.max(this.head, head);
     return result;

@@ -1,40 +1,48 @@
-// What a backend provides: records by number, one ordered set of keys, and a few named values.
+// What a backend provides: records by number, the index's parts by number, and a few named values.
 import type { EventRecord } from '../../src/event/record.js';
 import type { Identity } from './identity.js';
-import type { Keys, Span } from './keys.js';
 
 /** `loadRange` stops once it has this many records or bytes. */
 export const RANGE_RECORDS = 256;
 export const RANGE_BYTES = 512 * 1024;
 
+// The numbers of parts: first those of the index's runs, then those of the search index, and last the journal's rows.
+export const FIRST_SEARCH_PART: number = 2 ** 50;
+export const FIRST_JOURNAL_PART: number = 2 ** 50 + 2 ** 49;
+
+export type Part = readonly [id: number, bytes: Uint8Array];
+export type PartRange = readonly [first: number, last: number];
+
 /** The tables as they stood at one moment. */
 export interface Snapshot {
   /** The highest number given out. */
   readonly head: number;
+  /** The part that is the last row of the index's journal, or 0. */
+  readonly mark: number;
   /** Those of the records that exist, in the order asked for. */
   load(seqs: readonly number[]): Promise<EventRecord[]>;
   /** The first records numbered above `after` and up to `upTo`. None means that there are none. */
   loadRange(after: number, upTo: number): Promise<EventRecord[]>;
-  /** The first `limit` keys in the span, for each of the terms that has any. */
-  scan(terms: readonly number[], span: Span, limit: number): Promise<Map<number, Keys>>;
-  /** The terms in use from `low` to `high`, in any order. It may stop once it has more than `limit`. */
-  termsBetween(low: number, high: number, limit: number): Promise<number[]>;
-  /** About `limit` of the keys that follow `after`, whatever their term. None means that there are none. */
-  keysAfter(after: Uint8Array, limit: number): Promise<Keys>;
-  /** Those of the keys that the index lacks. */
-  missing(keys: Keys): Promise<Keys>;
+  loadParts(ids: readonly number[]): Promise<(Uint8Array | undefined)[]>;
+  /** The numbers of up to `limit` of the parts in the range. None means that there are none. */
+  partsIn(range: PartRange, limit: number): Promise<number[]>;
   readState(key: string): Promise<string | undefined>;
   listState(): Promise<[string, string][]>;
 }
 
-/** Removals come before additions, and no record or key is among both. */
+/** Removals come before additions, and no record or part is among both. */
 export interface Changes {
   readonly head: number;
+  readonly mark?: number;
   readonly added?: readonly EventRecord[];
-  readonly addedKeys?: Keys;
   readonly removedSeqs?: readonly number[];
-  readonly removedKeys?: Keys;
+  /** Each takes the place of any part with its number. */
+  readonly parts?: readonly Part[];
+  /** A backend may go through every number in these. */
+  readonly removedParts?: readonly PartRange[];
   readonly state?: readonly (readonly [string, string])[];
+  /** Work that can be done again, and so need not survive a power cut. */
+  readonly isUpkeep?: boolean;
 }
 
 export interface Tables {
@@ -47,4 +55,8 @@ export interface Tables {
   /** What the engine's own check of its files finds wrong, where it has one. */
   faults?(): Promise<string[]>;
   close(): Promise<void>;
+}
+
+export function* idsIn(ranges: readonly PartRange[]): Generator<number> {
+  for (const [first, last] of ranges) for (let id = first; id <= last; id++) yield id;
 }

@@ -1,141 +1,152 @@
 // Stores keep these numbers, so a change here is a change of storage format.
+import { createHash } from 'node:crypto';
+import sodium from 'sodium-native';
 import { readUint } from '../../src/event/bytes/bytes.js';
 import { deletionTargets } from '../../src/event/deletion.js';
 import { forEachTagValue } from '../../src/event/filter/filter.js';
 import type { EventRecord } from '../../src/event/record.js';
-import { ID_AT, PUBKEY_AT } from '../../src/event/record-layout.js';
 import { PROTOCOLS, type Protocol } from '../../src/event/rules.js';
-import { type KeyList, PLACE_BYTES, writePlace } from './keys.js';
+import { KEY_BYTES, type KeyList, keysIn, LARGE_KIND, writePlace } from './keys.js';
 import { isTombstone } from './tombstone.js';
 
-const FAMILY = { all: 0, kind: 1, author: 2, authorKind: 3, tag: 4, id: 5, address: 6, deleted: 7, expiry: 8 } as const;
-
-/** A term's first byte is its family and protocol, and the other five are its value. */
-const VALUE_BYTES = 5;
-const VALUE_RANGE = 2 ** 40;
-export const AUTHOR_HEX_LENGTH: number = 2 * VALUE_BYTES;
-
-function term(family: number, protocol: Protocol, value: number): number {
-  return (family * 4 + PROTOCOLS.indexOf(protocol)) * VALUE_RANGE + value;
-}
-
-function familyOf(value: number): number {
-  return Math.floor(value / VALUE_RANGE / 4);
-}
-
-/** An id or an address: but for a collision, such a term has one key at most. */
-export function isUniqueTerm(value: number): boolean {
-  return familyOf(value) === FAMILY.id || familyOf(value) === FAMILY.address;
-}
-
-export function isDeletedTerm(value: number): boolean {
-  return familyOf(value) === FAMILY.deleted;
-}
-
+// Hashes lie below 2, and the terms that need none above.
 /** Its keys hold the time of expiry in milliseconds, where all others hold `created_at`. */
-export const EXPIRY_TERM: number = term(FAMILY.expiry, 'aether', 0);
+export const EXPIRY_TERM = 2;
+const FIRST_PROTOCOL_TERM = 4;
+const FIRST_KIND_TERM = 2 ** 20;
+const FIRST_AUTHOR_TERM = 2 ** 50;
 
-/** The start of the key itself, so that a prefix is a range of terms. */
-function authorValue(author: string | EventRecord): number {
-  if (typeof author === 'string') return Number.parseInt(author.slice(0, AUTHOR_HEX_LENGTH), 16);
-  return readUint(author.bytes, PUBKEY_AT, VALUE_BYTES);
+/** An author's term is the start of the key itself, so that a prefix is a range of terms. */
+export const AUTHOR_TERM_DIGITS = 12;
+/** The keys of an event without tags. */
+const USUAL_KEYS = 5;
+const MAX_SHORT_TEXT = 256;
+
+export function protocolTerm(protocol: Protocol): number {
+  return FIRST_PROTOCOL_TERM + PROTOCOLS.indexOf(protocol);
 }
 
-/** The end of the id, because proof of work zeroes its start. */
-function idValue(id: string | EventRecord): number {
-  if (typeof id === 'string') return Number.parseInt(id.slice(-2 * VALUE_BYTES), 16);
-  return readUint(id.bytes, PUBKEY_AT - VALUE_BYTES, VALUE_BYTES);
+export function authorTerm(protocol: Protocol, author: string): number {
+  const start = Number.parseInt(author.slice(0, AUTHOR_TERM_DIGITS), 16);
+  return FIRST_AUTHOR_TERM + PROTOCOLS.indexOf(protocol) * 16 ** AUTHOR_TERM_DIGITS + start;
 }
 
-const place = new Uint8Array(PLACE_BYTES);
+/** About how many keys the event has. A damaged record must still be removable. */
+export function keyCountOf(event: EventRecord): number {
+  let count = USUAL_KEYS;
+  try {
+    forEachTagValue(event, (key) => {
+      if (event.rules.indexesTag(key)) count++;
+    });
+  } catch {}
+  return count;
+}
+
+const place = keysIn(new Uint8Array(KEY_BYTES));
+const digest = Buffer.alloc(sodium.crypto_shorthash_BYTES);
+const digestView = keysIn(digest);
+const room = Buffer.alloc(2 * MAX_SHORT_TEXT);
+const roomOfLength = Array.from({ length: MAX_SHORT_TEXT + 1 }, (_, length) => room.subarray(0, 2 * length));
 
 /**
- * Turns what a filter can ask for into short numbers. Two values may share a term: whatever an index finds is checked
- * against the event itself, so a collision costs a read and never a wrong answer. The salt is the store's secret,
- * which keeps clients from aiming collisions at each other. Keys and ids are given in hex, or as the event that has them.
+ * Turns what a filter can ask for into numbers. A value's term is 62 bits of SipHash under the store's secret salt, so
+ * no client can aim one value at another. Whatever is returned, replaced or deleted is checked against its record too.
  */
 export class Terms {
-  constructor(private readonly salt: number) {}
+  readonly #key: Buffer;
+  readonly #firstFactor: number;
+  readonly #secondFactor: number;
 
-  all(protocol: Protocol): number {
-    return term(FAMILY.all, protocol, 0);
+  constructor(salt: number) {
+    const secret = createHash('sha256').update(String(salt)).digest();
+    this.#key = secret.subarray(0, sodium.crypto_shorthash_KEYBYTES);
+    this.#firstFactor = readUint(secret, 16, 4) | 1;
+    this.#secondFactor = readUint(secret, 20, 4) | 1;
   }
 
   kind(protocol: Protocol, kind: number): number {
-    return term(FAMILY.kind, protocol, kind % VALUE_RANGE);
+    if (kind >= LARGE_KIND) return this.hash(`k${protocol}:${kind}`);
+    return FIRST_KIND_TERM + PROTOCOLS.indexOf(protocol) * 2 ** 16 + kind;
   }
 
-  author(protocol: Protocol, author: string | EventRecord): number {
-    return term(FAMILY.author, protocol, authorValue(author));
-  }
-
-  authorKind(protocol: Protocol, author: string | EventRecord, kind: number): number {
-    return term(FAMILY.authorKind, protocol, this.#hash(String(kind), authorValue(author)));
+  authorKind(protocol: Protocol, author: string, kind: number): number {
+    return this.hash(`p${protocol}:${kind}:${author}`);
   }
 
   tag(protocol: Protocol, key: string, value: string): number {
-    return term(FAMILY.tag, protocol, this.#hash(value, this.#hash(key, 0)));
+    return this.hash(`t${protocol}:${key.length}:${key}${value}`);
   }
 
-  id(protocol: Protocol, id: string | EventRecord): number {
-    return term(FAMILY.id, protocol, idValue(id));
+  id(protocol: Protocol, id: string): number {
+    return this.hash(`i${protocol}:${id}`);
   }
 
-  address(protocol: Protocol, address: string): number {
-    return term(FAMILY.address, protocol, this.#hash(address, 0));
+  address(address: string): number {
+    return this.hash(`a${address}`);
   }
 
   /** Finds the author's requests to delete an id. */
-  deletedId(author: EventRecord, id: string | EventRecord): number {
-    return term(FAMILY.deleted, 'nostr', (this.#hash('id', authorValue(author)) + idValue(id)) % VALUE_RANGE);
+  deletedId(author: string, id: string): number {
+    return this.hash(`d${author}${id}`);
   }
 
   deletedAddress(address: string): number {
-    return term(FAMILY.deleted, 'nostr', this.#hash(address, 0));
+    return this.hash(`x${address}`);
+  }
+
+  /** Three bytes from the end of the key, which tell apart the authors that share a term. */
+  authorPrint(author: string): number {
+    const [first, second] = [Number.parseInt(author.slice(-14, -7), 16), Number.parseInt(author.slice(-7), 16)];
+    return (Math.imul(first, this.#firstFactor) + Math.imul(second, this.#secondFactor)) >>> 8;
   }
 
   /** The terms by which an append looks for the event. */
   lookupTermsOf(event: EventRecord): number[] {
-    const found = [this.id(event.protocol, event)];
+    const found = [this.id(event.protocol, event.id)];
     if (isTombstone(event)) return found;
     const { address } = event;
-    if (address !== undefined) found.push(this.address(event.protocol, address));
+    if (address !== undefined) found.push(this.address(address));
     const targets = deletionTargets(event);
-    for (const id of targets?.ids ?? []) found.push(this.deletedId(event, id));
+    for (const id of targets?.ids ?? []) found.push(this.deletedId(event.pubkey, id));
     for (const target of targets?.addresses ?? []) found.push(this.deletedAddress(target));
     return found;
   }
 
   /** Adds every key that the stored event is filed under, each once. */
-  addKeys(event: EventRecord, list: KeyList): void {
-    const { protocol, kind, rules, seq, bytes, expiresAt } = event;
-    const found = this.lookupTermsOf(event);
+  addKeys(event: EventRecord, list: KeyList, lookupTerms: readonly number[] = this.lookupTermsOf(event)): void {
+    const { protocol, kind, rules, pubkey, expiresAt } = event;
+    const found = [...lookupTerms];
     if (!isTombstone(event)) {
-      found.push(this.all(protocol), this.kind(protocol, kind));
-      found.push(this.author(protocol, event), this.authorKind(protocol, event, kind));
+      found.push(protocolTerm(protocol), this.kind(protocol, kind));
+      found.push(authorTerm(protocol, pubkey), this.authorKind(protocol, pubkey, kind));
       forEachTagValue(event, (key, value) => {
         if (rules.indexesTag(key)) found.push(this.tag(protocol, key, value));
       });
     }
-    const idStart = readUint(bytes, ID_AT, 4);
-    writePlace(place, event.createdAt, idStart, seq, bytes.length);
+    const authorPrint = this.authorPrint(pubkey);
+    writePlace(place, event, event.createdAt, authorPrint);
     for (const each of distinct(found)) list.add(each, place);
     if (expiresAt === 0) return;
-    writePlace(place, BigInt(expiresAt), idStart, seq, bytes.length);
+    writePlace(place, event, BigInt(expiresAt), authorPrint);
     list.add(EXPIRY_TERM, place);
   }
 
-  /** Multiply and shift in two lanes: it only has to spread keys, and runs several times for every event. */
-  #hash(text: string, seed: number): number {
-    let low = (this.salt ^ seed) | 0;
-    let high = (this.salt / 2 ** 16 + seed / 2 ** 8) | 0;
-    for (let i = 0; i < text.length; i++) {
-      low = Math.imul(low ^ text.charCodeAt(i), 0x9e3779b1);
-      low ^= low >>> 15;
-      high = Math.imul(high + low, 0x85ebca77);
-      high ^= high >>> 13;
+  /** The same for records as they are read. One too damaged to have keys is the business of whoever verifies them. */
+  addKeysOfSound(events: readonly EventRecord[], list: KeyList): void {
+    for (const event of events) {
+      try {
+        this.addKeys(event, list);
+      } catch {}
     }
-    return (high & 255) * 2 ** 32 + ((low ^ (high >>> 8)) >>> 0);
+  }
+
+  /** A float from 0 to below 2. The text is hashed as UTF-16, since UTF-8 would spell all lone surrogates alike. */
+  hash(text: string): number {
+    const input = roomOfLength[text.length] ?? Buffer.allocUnsafe(2 * text.length);
+    input.write(text, 'utf16le');
+    sodium.crypto_shorthash(digest, input, this.#key);
+    digestView.setUint8(0, digestView.getUint8(0) & 0x3f);
+    return digestView.getFloat64(0);
   }
 }
 

@@ -1,18 +1,34 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { decodeUtf8, encodeUtf8 } from '../../src/event/bytes/platform.js';
-import { migrationsFrom, notAStore } from '../indexed/format.js';
+import { checkRoomToUpgrade, migrationsFrom, notAStore, progressOf } from '../indexed/format.js';
 import { type Identity, newIdentity } from '../indexed/identity.js';
-import type { Batch, Driver, View } from './driver.js';
-import { HEAD_KEY, META_KEY, WHOLE_RANGE } from './layout.js';
+import type { Batch, Driver, Pair, View } from './driver.js';
+import { HEAD_KEY, MARK_KEY, META_KEY, OLD_INDEX_RANGE, WHOLE_RANGE } from './layout.js';
+import { KvSnapshot } from './snapshot.js';
+
+const KEYS_PER_DELETION = 20_000;
+/** The first byte of format 1's keys went up to this. */
+const OLD_TERM_FAMILIES = 36;
 
 interface Meta extends Identity {
   readonly backend: string;
   readonly format: number;
+  /** Format 1's index is deleted only once the format's number keeps the previous release out. */
+  readonly hasOldIndex?: boolean | undefined;
 }
 
-/** What a step returns is written together with the new format's number. A long step must be safe to repeat. */
-const MIGRATIONS: readonly ((driver: Driver) => Promise<(batch: Batch) => void>)[] = [
-  async () => (batch) => batch.put(HEAD_KEY, encodeUtf8('0')),
+/** What a step adds is written together with the new format's number. */
+const MIGRATIONS: readonly ((batch: Batch) => void)[] = [
+  (batch) => batch.put(HEAD_KEY, encodeUtf8('0')),
+  // The engine finds no index, and builds one.
+  (batch) => batch.put(MARK_KEY, encodeUtf8('0')),
 ];
+
+async function withView<Result>(driver: Driver, work: (view: View) => Promise<Result>): Promise<Result> {
+  const view = driver.view();
+  return work(view).finally(() => view.close());
+}
 
 async function readMeta(view: View, backend: string): Promise<Meta> {
   const [value] = await view.getMany([META_KEY]);
@@ -21,24 +37,53 @@ async function readMeta(view: View, backend: string): Promise<Meta> {
   return { ...newIdentity(), backend, format: 0 };
 }
 
-/** Makes a new store, or brings an older one up to date. */
-export async function prepareStore(driver: Driver, backend: string): Promise<Identity> {
-  const view = driver.view();
-  let meta = await readMeta(view, backend).finally(() => view.close());
-  if (meta.backend !== backend) throw new Error(`it was written by ${meta.backend}, not ${backend}`);
-  for (const migrate of migrationsFrom(meta.format, MIGRATIONS)) {
-    const finish = await migrate(driver);
-    meta = { ...meta, format: meta.format + 1 };
+function writeMeta(batch: Batch, meta: Meta): void {
+  batch.put(META_KEY, encodeUtf8(JSON.stringify(meta)));
+}
+
+function bytesIn(folder: string): number {
+  const sizes = readdirSync(folder).map((name) => statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0);
+  return sizes.reduce((sum, size) => sum + size, 0);
+}
+
+async function deleteOldIndex(driver: Driver): Promise<void> {
+  const progress = progressOf('deleting the old index');
+  const pairsAfter = (after: Uint8Array): Promise<Pair[]> =>
+    withView(driver, (view) => view.range({ ...OLD_INDEX_RANGE, after, limit: KEYS_PER_DELETION }));
+  for (let pairs = await pairsAfter(OLD_INDEX_RANGE.after); pairs.length > 0; ) {
     await driver.write((batch) => {
-      finish(batch);
-      batch.put(META_KEY, encodeUtf8(JSON.stringify(meta)));
+      for (const [key] of pairs) batch.delete(key);
     });
+    const [last] = pairs.at(-1) as Pair;
+    progress((last[0] as number) / OLD_TERM_FAMILIES);
+    pairs = await pairsAfter(last);
+  }
+  await driver.compact(OLD_INDEX_RANGE.after, OLD_INDEX_RANGE.through);
+  progress(1);
+}
+
+/** Makes a new store, or brings an older one up to date. */
+export async function prepareStore(driver: Driver, backend: string, folder: string): Promise<Identity> {
+  let meta = await withView(driver, (view) => readMeta(view, backend));
+  if (meta.backend !== backend) throw new Error(`it was written by ${meta.backend}, not ${backend}`);
+  const steps = migrationsFrom(meta.format, MIGRATIONS);
+  if (steps.length > 0) {
+    if (meta.format > 0) checkRoomToUpgrade(folder, bytesIn(folder));
+    meta = { ...meta, format: MIGRATIONS.length, hasOldIndex: meta.format === 1 || undefined };
+    await driver.write((batch) => {
+      for (const step of steps) step(batch);
+      writeMeta(batch, meta);
+    });
+  }
+  if (meta.hasOldIndex) {
+    await deleteOldIndex(driver);
+    await driver.write((batch) => writeMeta(batch, { ...meta, hasOldIndex: undefined }));
   }
   return { id: meta.id, salt: meta.salt };
 }
 
-export async function readHead(view: View): Promise<number> {
-  const [value] = await view.getMany([HEAD_KEY]);
-  if (!value) throw new Error('the store has lost the number of its last event');
-  return Number(decodeUtf8(value));
+export async function readSnapshot(view: View): Promise<KvSnapshot> {
+  const [head, mark] = await view.getMany([HEAD_KEY, MARK_KEY]);
+  if (!head) throw new Error('the store has lost the number of its last event');
+  return new KvSnapshot(view, Number(decodeUtf8(head)), mark ? Number(decodeUtf8(mark)) : 0);
 }

@@ -2,11 +2,11 @@ import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import type { Changes, Snapshot, Tables } from '../indexed/tables.js';
 import type { TablesOptions } from '../threaded/options.js';
-import { batchOf } from './changes.js';
+import { addChanges } from './changes.js';
 import type { Driver, View } from './driver.js';
 import { checkWhole, proveRoom } from './folder.js';
 import { eventKey } from './layout.js';
-import { prepareStore, readHead } from './meta.js';
+import { prepareStore, readSnapshot } from './meta.js';
 import { KvSnapshot } from './snapshot.js';
 
 /** After a failed write, the disk is tried again this often at most. */
@@ -15,7 +15,7 @@ const RETRY_MS = 500;
 /** The view after a durable write. Readers share it, so none sees a write that is not yet synced. */
 interface Version {
   readonly view: View;
-  readonly head: number;
+  readonly snapshot: Snapshot;
   users: number;
 }
 
@@ -38,7 +38,7 @@ export class KvTables implements Tables {
     await checkWhole(path);
     const driver = await openDriver();
     try {
-      return new KvTables(await prepareStore(driver, backend), path, openDriver, driver);
+      return new KvTables(await prepareStore(driver, backend, path), path, openDriver, driver);
     } catch (error) {
       await driver.close();
       throw error;
@@ -49,18 +49,18 @@ export class KvTables implements Tables {
     while (!this.#current) await this.#turn(() => this.#connect());
     const version = this.#current;
     version.users++;
-    return this.#track(work(new KvSnapshot(version.view, version.head)).finally(() => this.#release(version)));
+    return this.#track(work(version.snapshot).finally(() => this.#release(version)));
   }
 
   write(work: (snapshot: Snapshot) => Promise<Changes | undefined>): Promise<void> {
     return this.#turn(async () => {
       if (this.#failure) await this.#recover(this.#failure);
-      const [driver, { view, head }] = await this.#connect();
-      const snapshot = new KvSnapshot(view, head, new Map());
+      const [driver, { snapshot }] = await this.#connect();
       const changes = await work(snapshot);
       if (!changes) return;
-      await this.#guarded(driver.write(await batchOf(changes, snapshot)));
-      this.#publish({ view: driver.view(), head: changes.head, users: 1 });
+      await this.#guarded(driver.write((batch) => addChanges(batch, changes)));
+      const view = driver.view();
+      this.#publish({ view, snapshot: new KvSnapshot(view, changes.head, changes.mark ?? snapshot.mark), users: 1 });
     });
   }
 
@@ -85,7 +85,7 @@ export class KvTables implements Tables {
     this.driver ??= await this.openDriver();
     if (!this.#current) {
       const view = this.driver.view();
-      this.#current = { view, head: await readHead(view), users: 1 };
+      this.#current = { view, snapshot: await readSnapshot(view), users: 1 };
     }
     return [this.driver, this.#current];
   }

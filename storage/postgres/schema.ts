@@ -11,10 +11,17 @@ const MIGRATIONS: readonly ((client: PoolClient) => Promise<void>)[] = [
     await client.query(`
       CREATE TABLE aether_meta (format integer NOT NULL, id text NOT NULL, salt bigint NOT NULL, head bigint NOT NULL);
       CREATE TABLE aether_events (seq bigint PRIMARY KEY, record bytea NOT NULL);
-      CREATE TABLE aether_keys (key bytea PRIMARY KEY);
       CREATE TABLE aether_state (key bytea PRIMARY KEY, value bytea NOT NULL)`);
     const { id, salt } = newIdentity();
     await client.query('INSERT INTO aether_meta VALUES (0, $1, $2, 0)', [id, salt]);
+  },
+  // The engine finds no index, and builds one. It needs no more room than the old one frees. Its blocks do not compress.
+  async (client) => {
+    await client.query(`
+      ALTER TABLE aether_meta ADD COLUMN mark bigint NOT NULL DEFAULT 0;
+      DROP TABLE IF EXISTS aether_keys;
+      CREATE TABLE aether_parts (id bigint PRIMARY KEY, bytes bytea NOT NULL) WITH (toast_tuple_target = 8160);
+      ALTER TABLE aether_parts ALTER COLUMN bytes SET STORAGE EXTERNAL`);
   },
 ];
 

@@ -1,16 +1,13 @@
-import { writeUint } from '../../src/event/bytes/bytes.js';
 import { EventRecord } from '../../src/event/record.js';
-import { KEY_BYTES, type Keys, keyOf, NO_KEYS, type Span, TERM_BYTES, termAt } from '../indexed/keys.js';
-import { RANGE_BYTES, RANGE_RECORDS, type Snapshot } from '../indexed/tables.js';
-import { itemsIn, type Run } from './statements.js';
-
-const JOINED = "string_agg(key, '' ORDER BY key)";
+import { type PartRange, RANGE_BYTES, RANGE_RECORDS, type Snapshot } from '../indexed/tables.js';
+import type { Run } from './statements.js';
 
 /** The tables as one transaction sees them. */
 export class PostgresSnapshot implements Snapshot {
   constructor(
     private readonly run: Run,
     readonly head: number,
+    readonly mark: number,
   ) {}
 
   async load(seqs: readonly number[]): Promise<EventRecord[]> {
@@ -35,48 +32,18 @@ export class PostgresSnapshot implements Snapshot {
     return rows.map(([seq, record]) => new EventRecord(record, Number(seq)));
   }
 
-  async scan(terms: readonly number[], { after, through }: Span, limit: number): Promise<Map<number, Keys>> {
-    const items = Buffer.allocUnsafe(terms.length * TERM_BYTES);
-    terms.forEach((term, i) => {
-      writeUint(items, i * TERM_BYTES, TERM_BYTES, term);
-    });
-    const rows = await this.run<[Buffer]>(
-      `SELECT found FROM ${itemsIn('$1', TERM_BYTES)} AS terms, LATERAL (
-        SELECT ${JOINED} AS found FROM (
-          SELECT key FROM aether_keys WHERE key > item || $2::bytea AND key <= item || $3::bytea ORDER BY key LIMIT $4
-        ) AS first
-      ) AS each WHERE found IS NOT NULL`,
-      items,
-      after,
-      through,
-      limit,
+  async loadParts(ids: readonly number[]): Promise<(Uint8Array | undefined)[]> {
+    const rows = await this.run<[string, Buffer]>(
+      'SELECT id, bytes FROM aether_parts WHERE id = ANY($1::bigint[])',
+      ids,
     );
-    return new Map(rows.map(([keys]) => [termAt(keys, 0), keys]));
+    const found = new Map(rows.map(([id, bytes]) => [Number(id), bytes]));
+    return ids.map((id) => found.get(id));
   }
 
-  async termsBetween(low: number, high: number, limit: number): Promise<number[]> {
-    const first = (after: string): string =>
-      `(SELECT substring(key FOR ${TERM_BYTES}) FROM aether_keys WHERE key > ${after} AND key < $2 ORDER BY key LIMIT 1)`;
-    const rows = await this.run<[Buffer]>(
-      `WITH RECURSIVE terms(term) AS (
-        SELECT ${first('$1')} UNION ALL SELECT ${first('term || $3::bytea')} FROM terms WHERE term IS NOT NULL
-      ) SELECT term FROM terms WHERE term IS NOT NULL LIMIT $4`,
-      keyOf(low),
-      keyOf(high + 1),
-      Buffer.alloc(KEY_BYTES, 255),
-      limit + 1,
-    );
-    return rows.map(([term]) => termAt(term, 0));
-  }
-
-  async keysAfter(after: Uint8Array, limit: number): Promise<Keys> {
-    const sql = `SELECT ${JOINED} FROM (SELECT key FROM aether_keys WHERE key > $1 ORDER BY key LIMIT $2) AS first`;
-    return (await this.run<[Buffer | null]>(sql, after, limit))[0]?.[0] ?? NO_KEYS;
-  }
-
-  async missing(keys: Keys): Promise<Keys> {
-    const sql = `SELECT string_agg(item, '') FROM ${itemsIn('$1', KEY_BYTES)} AS given WHERE (SELECT 1 FROM aether_keys WHERE key = item) IS NULL`;
-    return (await this.run<[Buffer | null]>(sql, keys))[0]?.[0] ?? NO_KEYS;
+  async partsIn([first, last]: PartRange, limit: number): Promise<number[]> {
+    const sql = 'SELECT id FROM aether_parts WHERE id BETWEEN $1 AND $2 LIMIT $3';
+    return (await this.run<[string]>(sql, first, last, limit)).map(([id]) => Number(id));
   }
 
   async readState(key: string): Promise<string | undefined> {

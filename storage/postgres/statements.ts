@@ -13,8 +13,3 @@ export function runnerOn(client: PoolClient): Run {
     return (await client.query<Row>({ name, text, values, rowMode: 'array' })).rows;
   };
 }
-
-/** A table of the items that lie end to end in a parameter, so that one value carries thousands. */
-export function itemsIn(parameter: string, itemBytes: number): string {
-  return `(SELECT substring(${parameter}::bytea FROM i FOR ${itemBytes}) AS item FROM generate_series(1, length(${parameter}::bytea), ${itemBytes}) AS i)`;
-}

@@ -3,7 +3,6 @@ import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import type { Snapshot, Tables } from '../indexed/tables.js';
 import { readIdentity } from './database.js';
-import { PendingCopy } from './pending.js';
 import { SqliteSnapshot } from './snapshot.js';
 
 /** The connection that queries use, so that they never wait for a sync. */
@@ -16,7 +15,7 @@ export class ReadingTables implements Tables {
 
   constructor(private readonly db: Database) {
     this.identity = readIdentity(db);
-    this.#snapshot = new SqliteSnapshot(db, new PendingCopy(db));
+    this.#snapshot = new SqliteSnapshot(db);
     this.#begin = db.prepare('BEGIN');
     this.#end = db.prepare('COMMIT');
   }

@@ -1,4 +1,4 @@
-import type { LogRequest, QueryRequest, Removal } from '../../src/relay/store.js';
+import type { CountRequest, LogRequest, QueryRequest, Removal } from '../../src/relay/store.js';
 import type { AuditCursor } from '../indexed/audit.js';
 import type { ManagedStore } from '../indexed/managed.js';
 import { packEvents, unpackEvents } from './batch.js';
@@ -9,8 +9,12 @@ export function storeCalls(store: ManagedStore) {
     describe: async () => ({ id: store.id, head: store.head }),
     append: async (bytes: Uint8Array) => ({ results: await store.append(unpackEvents(bytes)), head: store.head }),
     async query(request: QueryRequest) {
-      const { events, next } = await store.query(request);
-      return { bytes: packEvents(events), next };
+      const { events, ...page } = await store.query(request);
+      return { bytes: packEvents(events), ...page };
+    },
+    async count(request: CountRequest) {
+      const { events, ...page } = await store.count(request);
+      return { bytes: packEvents(events), ...page };
     },
     async log(request: LogRequest) {
       const { events, through } = await store.log(request);

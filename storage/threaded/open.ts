@@ -1,10 +1,16 @@
+import { availableParallelism } from 'node:os';
 import { messageOf } from '../../src/event/errors.js';
 import type { Durability } from '../../src/relay/store.js';
 import { Thread } from '../../src/relay/threads/thread.js';
 import type { ManagedStore } from '../indexed/managed.js';
 import type { StoreCalls } from './calls.js';
 import type { TablesOptions } from './options.js';
+import { Readers } from './readers.js';
 import { RemoteStore } from './remote-store.js';
+
+const READING_THREADS = Math.min(Math.max(2, availableParallelism()), 4);
+/** The embedded engines share libuv's four threads, of which a commit needs one. */
+const READS_AT_ONCE = { rocksdb: 3, leveldb: 3, postgres: 8 } as const;
 
 /** Opens a store on a thread of its own, making it if `path` does not exist. For PostgreSQL, that is a database's URL. */
 export async function openDiskStore(
@@ -17,16 +23,18 @@ export async function openDiskStore(
   const stop = (thread: Thread<StoreCalls>): Promise<void> =>
     thread.call('close', undefined).finally(() => thread.close());
   const writer = start('writer');
-  // SQLite's calls block their thread, so reads get another and never wait for a sync.
-  const reader = backend === 'sqlite' ? start('reader') : writer;
+  // SQLite's calls block their thread, so reads get others and never wait for a sync. The other engines' calls do not.
+  const threads = backend === 'sqlite' ? Array.from({ length: READING_THREADS }, () => start('reader')) : [];
+  const reader = new Readers(backend === 'sqlite' ? threads : Array(READS_AT_ONCE[backend]).fill(writer));
   const faults = (): Promise<string[]> => {
-    if (reader === writer) return reader.call('faults', undefined);
+    if (threads.length === 0) return writer.call('faults', undefined);
     const checker = start('reader');
     return checker.call('faults', undefined).finally(() => stop(checker));
   };
   // The writer goes last, because SQLite's last connection folds the write-ahead log into the database.
   const stopAll = async (): Promise<void> => {
-    if (reader !== writer) await stop(reader).catch(() => {});
+    const started = await reader.finish();
+    await Promise.allSettled(threads.map((thread) => (started.includes(thread) ? stop(thread) : thread.close())));
     await stop(writer);
   };
   let closing: Promise<void> | undefined;
@@ -39,7 +47,7 @@ export async function openDiskStore(
       close: () => (closing ??= stopAll()),
     });
   } catch (error) {
-    await Promise.all([writer.close(), reader.close()]);
+    await Promise.all([writer, ...threads].map((thread) => thread.close()));
     // A URL may hold a password.
     const place = backend === 'postgres' ? `the database at ${new URL(path).host}${new URL(path).pathname}` : path;
     throw new Error(`cannot open ${place}: ${messageOf(error)}`);

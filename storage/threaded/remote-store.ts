@@ -1,6 +1,8 @@
 import type { EventRecord } from '../../src/event/record.js';
 import type {
   AppendResult,
+  CountPage,
+  CountRequest,
   LogPage,
   LogRequest,
   QueryPage,
@@ -50,8 +52,13 @@ export class RemoteStore implements ManagedStore {
   }
 
   async query(request: QueryRequest): Promise<QueryPage> {
-    const { bytes, next } = await this.#reader.call('query', request);
-    return { events: unpackEvents(bytes), next };
+    const { bytes, ...page } = await this.#reader.call('query', request);
+    return { events: unpackEvents(bytes), ...page };
+  }
+
+  async count(request: CountRequest): Promise<CountPage> {
+    const { bytes, ...page } = await this.#reader.call('count', request);
+    return { events: unpackEvents(bytes), ...page };
   }
 
   async log(request: LogRequest): Promise<LogPage> {

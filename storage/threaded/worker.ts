@@ -1,6 +1,7 @@
 import { workerData } from 'node:worker_threads';
 import { messageOf } from '../../src/event/errors.js';
 import { serveCalls } from '../../src/relay/threads/thread.js';
+import { progressOf } from '../indexed/format.js';
 import { IndexedStore } from '../indexed/store.js';
 import type { Tables } from '../indexed/tables.js';
 import { storeCalls } from './calls.js';
@@ -12,7 +13,12 @@ try {
   const backend: { openTables(options: TablesOptions): Promise<Tables> } = await import(
     `../${options.backend}/open.js`
   );
-  serveCalls(storeCalls(await IndexedStore.open(await backend.openTables(options))));
+  const tables = await backend.openTables(options);
+  const store =
+    options.role === 'reader'
+      ? new IndexedStore(tables, 0)
+      : await IndexedStore.open(tables, progressOf("building the store's index"));
+  serveCalls(storeCalls(store));
 } catch (error) {
   // An engine's own error class loses its message on the way out of a thread.
   throw new Error(messageOf(error));

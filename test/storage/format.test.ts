@@ -44,7 +44,7 @@ test('SQLite refuses a newer format, another database and a file that is no data
   new Database(newer).exec('PRAGMA user_version = 99').close();
   new Database(foreign).exec('CREATE TABLE other (x)').close();
   writeFileSync(junk, 'x'.repeat(5000));
-  await expect(openDiskStore('sqlite', newer)).rejects.toThrow('its format is 99, and this release reads up to 1');
+  await expect(openDiskStore('sqlite', newer)).rejects.toThrow('its format is 99, and this release reads up to 2');
   await expect(openDiskStore('sqlite', foreign)).rejects.toThrow('not an Aether store');
   await expect(openDiskStore('sqlite', junk)).rejects.toThrow('file is not a database');
 });
@@ -54,7 +54,7 @@ test.each([
   ['rocksdb', openRocksDb],
 ] as const)("%s refuses a newer format, another engine's store and another database", async (backend, openDriver) => {
   for (const [key, meta, message] of [
-    [META_KEY, { backend, format: 99 }, 'its format is 99, and this release reads up to 1'],
+    [META_KEY, { backend, format: 99 }, 'its format is 99, and this release reads up to 2'],
     [META_KEY, { backend: 'other', format: 1 }, `it was written by other, not ${backend}`],
     [Buffer.from('key'), {}, 'not an Aether store'],
   ] as const) {

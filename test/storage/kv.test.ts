@@ -45,24 +45,25 @@ describe.each([
     const { store, seen, pairs } = await open();
     const version = (n: number) => author('ada').sign({ kind: 10_001, createdAt: BigInt(n), tags: [['t', `v${n}`]] });
     await store.append([version(1)]);
-    const [keysBefore, writesBefore] = [(await pairs()).length, seen.writes];
+    const writesBefore = seen.writes;
     await store.append([version(2)]);
-    expect([(await pairs()).length, seen.writes]).toEqual([keysBefore, writesBefore + 1]);
+    const records = (await pairs()).map(([key]) => Buffer.from(key)).filter(([first]) => first === eventKey(0)[0]);
+    expect([records, seen.writes]).toEqual([[eventKey(2)], writesBefore + 1]);
     expect(await checkIndex(store, false)).toEqual({ missing: 0, stray: 0 });
   });
 
   test('an index that has lost and gained keys is found out and rebuilt', async () => {
-    const { store, seen, pairs } = await open();
+    const { store, seen } = await open();
     const events = [1, 2, 3].map(() => author('ada').sign());
     await store.append(events);
-    const lost = (await pairs()).filter(([key]) => key[0] === 0 || key.length === 6);
     await seen.driver.write((batch) => {
-      for (const key of [eventKey(1), ...lost.map(([key]) => key)]) batch.delete(key);
+      batch.delete(eventKey(1));
+      batch.put(eventKey(2), events[0].bytes);
     });
     await store.writeState('so that reads', 'see the damage');
-    expect(await checkIndex(store, true)).toEqual({ missing: 4, stray: 3 });
+    expect(await checkIndex(store, true)).toEqual({ missing: 5, stray: 10 });
     expect(await checkIndex(store, false)).toEqual({ missing: 0, stray: 0 });
-    expect(idsOf(await queryAll(store, { ids: idsOf(events) })).sort()).toEqual(idsOf(events.slice(1)).sort());
+    expect(idsOf(await queryAll(store, { ids: idsOf(events) })).sort()).toEqual(idsOf([events[0], events[2]]).sort());
   });
 
   test('a write that fails and yet takes effect is not acknowledged, and reaches subscribers once it is safe', async () => {

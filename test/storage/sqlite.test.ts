@@ -29,10 +29,10 @@ test('a group that fails part-way stores none of its events, and writes resume',
   expect(await store.append(events)).toEqual([1, 2]);
 });
 
-test('reads, replacements and a restart in the middle of a fold all see each event once', async () => {
+test('reads, replacements and a restart in the middle of a merge all see each event once', async () => {
   const [path, ada] = [newPath(), author('ada')];
   let store = await open(path);
-  // Enough keys for a fold to begin, and for it to take a hundred slices.
+  // Enough keys for runs to be flushed and merged.
   const manyTags = (round: number) => Array.from({ length: 5000 }, (_, i) => ['t', `${round} ${i}`]);
   const current = new Map<number, string>();
   for (let round = 0; round < 70; round++) {
@@ -47,21 +47,16 @@ test('reads, replacements and a restart in the middle of a fold all see each eve
     expect(idsOf(await queryAll(store, { '#t': [`${round} 4999`, `${round - 30} 0`] }))).toEqual([event.id]);
   }
   expect(idsOf(await queryAll(store, { '#t': ['all'] })).sort()).toEqual([...current.values()].sort());
-  const db = new Database(path);
-  cleanUp(() => db.close());
-  await store.scrub(0, 0);
-  const count = (table: string) => db.prepare(`SELECT count(*) FROM ${table}`).pluck().get();
-  expect([count('keys'), count('pending')]).toEqual([30 * (5002 + 6), 0]);
 });
 
 test('an index that has lost and gained keys is found out and rebuilt', async () => {
   const path = newPath();
   const [store, events] = [await open(path), [1, 2, 3].map(() => author('ada').sign())];
+  const unindexed = author('bob').sign();
   await store.append(events);
-  await store.scrub(0, 0);
-  execute(path, "DELETE FROM keys WHERE key < x'01'; DELETE FROM events WHERE seq = 1");
-  expect(await queryAll(store)).toEqual([]);
-  expect(await checkIndex(store, true)).toEqual({ missing: 2, stray: 4 });
+  execute(path, 'DELETE FROM events WHERE seq = 1');
+  execute(path, `INSERT INTO events VALUES (4, x'${Buffer.from(unindexed.bytes).toString('hex')}')`);
+  expect(await checkIndex(store, true)).toEqual({ missing: 5, stray: 5 });
   expect(await checkIndex(store, false)).toEqual({ missing: 0, stray: 0 });
-  expect(idsOf(await queryAll(store)).sort()).toEqual(idsOf(events.slice(1)).sort());
+  expect(idsOf(await queryAll(store, {}, { upTo: 4 })).sort()).toEqual(idsOf([...events.slice(1), unindexed]).sort());
 });

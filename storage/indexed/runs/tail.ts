@@ -1,0 +1,65 @@
+import { KEY_BYTES, keysIn } from '../keys.js';
+import type { Commit } from './journal.js';
+import { MemoryRun } from './run.js';
+import { merged, type Removed, sorted } from './sorting.js';
+
+/** A run in memory is merged into the one before it until that is this many times its size, so there are few. */
+const GROWTH = 4;
+
+/** Commits that removed something, the latest first. */
+interface Earlier extends Pick<Commit, 'removals' | 'replacements'> {
+  readonly before: Earlier | undefined;
+}
+
+/** How much a commit leaves for a flush to deal with, in keys. */
+export function volumeOf({ keys, removals }: Commit): number {
+  return removals.reduce((sum, removal) => sum + removal.keys, keys.length / KEY_BYTES + 1);
+}
+
+/** The commits since the last flush, as they stood at one row of the journal. */
+export class Tail implements Removed {
+  constructor(
+    readonly runs: readonly MemoryRun[] = [],
+    readonly volume = 0,
+    private readonly mark = 0,
+    /** For each removed event, a mark by which it was gone. Later tails add to this same map. */
+    private readonly removedBy: Map<number, number> = new Map(),
+    private readonly earlier?: Earlier,
+  ) {}
+
+  has(seq: number): boolean {
+    return this.removedBy.size > 0 && (this.removedBy.get(seq) ?? Infinity) <= this.mark;
+  }
+
+  /** What each commit removed and replaced, the oldest first. */
+  get changes(): Pick<Commit, 'removals' | 'replacements'>[] {
+    const all: Earlier[] = [];
+    for (let each = this.earlier; each; each = each.before) all.push(each);
+    return all.reverse();
+  }
+
+  /** With these commits too, which end at the mark. */
+  with(commits: readonly Commit[], mark: number): Tail {
+    const { removedBy } = this;
+    let { volume, earlier } = this;
+    for (const commit of commits) {
+      const { removals, replacements } = commit;
+      volume += volumeOf(commit);
+      for (const { seq } of removals) removedBy.set(seq, Math.min(mark, removedBy.get(seq) ?? mark));
+      if (removals.length + replacements.length > 0) earlier = { removals, replacements, before: earlier };
+    }
+    const runs = [...this.runs];
+    const tail = new Tail(runs, volume, mark, removedBy, earlier);
+    const all = [sorted(keysIn(Buffer.concat(commits.map(({ keys }) => keys))))];
+    let size = (all[0]?.byteLength ?? 0) / KEY_BYTES;
+    if (size === 0) return tail;
+    for (let last = runs.at(-1); last && last.size < GROWTH * size; last = runs.at(-1)) {
+      all.push(last.keys);
+      size += last.size;
+      runs.pop();
+    }
+    const keys = all.length > 1 ? merged(all, tail) : (all[0] as DataView);
+    runs.push(new MemoryRun(keys, (commits.at(-1) as Commit).head));
+    return tail;
+  }
+}
