@@ -9,6 +9,7 @@ import type { Figure, Yardsticks } from './figures.js';
 import { LARGE_SCENARIOS } from './large-scenarios.js';
 import { LINK } from './link/scenarios.js';
 import { ORDINARY_CLIENTS } from './ordinary-clients.js';
+import { LARGE_QUERIES, QUERIES } from './queries.js';
 import { asMarkdown, reportOf } from './report.js';
 import { type Run, SCENARIOS, type Scenarios } from './scenarios.js';
 import { LOAD } from './stress/load.js';
@@ -18,7 +19,7 @@ import { measureSync, measureV } from './yardsticks.js';
 
 const flags = new Command('npm run bench --')
   .option('--json', 'print JSON in place of a table')
-  .option('--full', 'add the large cases: a million events, 50,000 subscriptions, 5,000 connections')
+  .option('--full', 'add the large cases: millions of events, 50,000 subscriptions, 5,000 connections')
   .option('--link', 'put QUIC beside TCP on clean, lossy and narrow links between network namespaces instead')
   .option('--stress', 'run the cases of bad input, slow readers, overload and loss instead')
   .option('--cluster', "run three relays on a PostgreSQL and a NATS of the benchmark's own instead")
@@ -68,7 +69,7 @@ function chosenScenarios(): Scenarios {
   if (flags.cluster) return CLUSTER;
   if (flags.link) return LINK;
   if (flags.stress) return { ...OVERSIZED, ...READERS, ...LOAD };
-  return { ...SCENARIOS, ...ORDINARY_CLIENTS, ...(flags.full && LARGE_SCENARIOS) };
+  return { ...SCENARIOS, ...ORDINARY_CLIENTS, ...QUERIES, ...(flags.full && { ...LARGE_SCENARIOS, ...LARGE_QUERIES }) };
 }
 
 async function runOnce(): Promise<Yardsticks> {

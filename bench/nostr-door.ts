@@ -9,8 +9,13 @@ import { STORED_KIND } from './events.js';
 const [OPEN, CLOSE, EVENT_MESSAGE] = [encodeUtf8('["EVENT",'), encodeUtf8(']'), encodeUtf8('["EV')];
 const ID_KEY = Buffer.from('"id":"');
 
+export interface NostrDoor extends Door {
+  /** The ids of the stored events that match. */
+  ask(filter: object): Promise<string[]>;
+}
+
 /** NIP-01, as any Nostr relay speaks it. Relays differ in the order of an event's fields. */
-export async function nostrDoor(url: string): Promise<Door> {
+export async function nostrDoor(url: string): Promise<NostrDoor> {
   const channel = await connectWebSocket({ url, maxMessageBytes: 1 << 24 });
   const send = (...message: unknown[]): void => channel.write(encodeUtf8(JSON.stringify(message)), true);
   const answers = new Map<string, (refusal: string | undefined) => void>();
@@ -27,6 +32,13 @@ export async function nostrDoor(url: string): Promise<Door> {
   const idIn = (message: Buffer): string => {
     const at = message.indexOf(ID_KEY) + ID_KEY.length;
     return message.toString('latin1', at, at + 64);
+  };
+
+  const ask = async (filter: object): Promise<string[]> => {
+    const ids: string[] = [];
+    onEvent = (message) => ids.push(idIn(message));
+    send('CLOSE', await request(filter));
+    return ids;
   };
 
   channel.listen({
@@ -49,15 +61,9 @@ export async function nostrDoor(url: string): Promise<Door> {
       channel.writeParts([OPEN, event.json, CLOSE], true);
       return answer(event.id);
     },
-    async latest(author, limit, until) {
-      const ids: string[] = [];
-      onEvent = (message) => ids.push(idIn(message));
-      send(
-        'CLOSE',
-        await request({ authors: [author], kinds: [STORED_KIND], limit, until: until && nsToSeconds(until) }),
-      );
-      return ids;
-    },
+    ask,
+    latest: (author, limit, until) =>
+      ask({ authors: [author], kinds: [STORED_KIND], limit, until: until && nsToSeconds(until) }),
     async follow(topics, arrived) {
       await request({ '#t': topics, limit: 1 });
       onEvent = (message) => arrived(({ id }) => idIn(message) === id);

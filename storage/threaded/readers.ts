@@ -6,7 +6,7 @@ import type { StoreCalls } from './calls.js';
 const CHEAP_MS = 10;
 /** A call lets others go first for this many times what its answer has cost, up to a bound, so none starves. */
 const YIELD_FACTOR = 20;
-const MAX_YIELD_MS = 2000;
+const MAX_YIELD_MS = 200;
 /** A second cheap call waits in the thread itself, which then need not idle between the two. */
 const CALLS_PER_LANE = 2;
 
@@ -69,7 +69,8 @@ export class Readers implements Caller<StoreCalls> {
       const ready = this.#lanes.filter(({ state }) => state === 'ready');
       const mayBeCostly = ready.filter(({ isCostly }) => isCostly).length < Math.max(1, ready.length - 1);
       const next = costly && mayBeCostly && (!cheap || costly.dueAt < cheap.dueAt) ? costly : cheap;
-      if (!next) return void (costly && this.#startAnother());
+      if (!next && costly) this.#startAnother();
+      if (!next) return;
       // The first lane is preferred, since its cache is the warmest.
       let lane = ready.find(({ calls }) => calls === 0);
       if (!lane) this.#startAnother();

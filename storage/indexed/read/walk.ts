@@ -52,7 +52,7 @@ class Leg implements Origin {
   /** Takes up the first union's head, unless a union has ended. */
   moveUp(unions: readonly Union[]): boolean {
     for (const union of unions) if (!union.head) return false;
-    const { keys, at } = unions[0]?.head as NonNullable<Union['head']>;
+    const { keys, at } = (unions[0] as Union).head as NonNullable<Union['head']>;
     this.keys = keys;
     this.at = at;
     return true;

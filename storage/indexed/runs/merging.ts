@@ -3,6 +3,7 @@ import { KEY_BYTES, KeyList, NO_KEYS } from '../keys.js';
 import { BlockReader } from './blocks.js';
 import { type Manifest, type MergeEntry, newStamp, type RunEntry, reserveParts } from './manifest.js';
 import { loadOneSealed } from './parts.js';
+import { later } from './run.js';
 import { BLOCK_KEYS, partCountOf, SEGMENT_KEYS, segmentsOf } from './segment.js';
 import { SeqSet } from './seq-set.js';
 import { mergeInto } from './sorting.js';
@@ -99,7 +100,7 @@ async function finishMerge(step: Step, merge: MergeEntry): Promise<void> {
     firstPart,
     size,
     through: (inputs.at(-1) as RunEntry).through,
-    newest: inputs.map(({ newest }) => newest).reduce((a, b) => (BigInt(a) > BigInt(b) ? a : b)),
+    newest: String(inputs.map(({ newest }) => BigInt(newest)).reduce(later)),
     removedKeys: sumOf(inputs, ({ removedKeys }) => removedKeys) - merge.removedKeys,
   };
   manifest.runs.splice(start, inputs.length, ...(size > 0 ? [output] : []));

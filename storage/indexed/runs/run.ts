@@ -26,6 +26,10 @@ export interface Run {
   blockOf(term: number, place: Keys, placeAt: number): number;
 }
 
+export function later(a: bigint, b: bigint): bigint {
+  return a - b > 0n ? a : b;
+}
+
 /** The keys of recent commits, as one block. */
 export class MemoryRun implements Run {
   readonly size: number;
@@ -42,11 +46,9 @@ export class MemoryRun implements Run {
   }
 
   get newest(): bigint {
-    this.#newest ??= PROTOCOLS.reduce((newest, protocol) => {
-      const stretch = this.locate(protocolTerm(protocol), EVERY_PLACE);
-      const time = stretch ? timeAt(this.keys, stretch.from * KEY_BYTES) : newest;
-      return time > newest ? time : newest;
-    }, -1n);
+    this.#newest ??= PROTOCOLS.flatMap((protocol) => this.locate(protocolTerm(protocol), EVERY_PLACE) ?? [])
+      .map(({ from }) => timeAt(this.keys, from * KEY_BYTES))
+      .reduce(later, -1n);
     return this.#newest;
   }
 

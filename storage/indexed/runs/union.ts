@@ -130,11 +130,15 @@ export class Union {
   #settle(stream: Stream, loaded?: Keys): void {
     for (let given = loaded; stream.block <= stream.lastBlock; stream.block++, given = undefined) {
       const keys = given ?? stream.run.blocks[stream.block];
-      if (!keys) return void this.#waiting.push(stream);
+      if (!keys) {
+        this.#waiting.push(stream);
+        return;
+      }
       this.reader.work += ENTRY_WORK;
       if (!stream.enter(keys, this.span)) continue;
       if (this.skipper) stream.at = this.skipper.skip(keys, stream.at, stream.lastAt);
-      return this.#streams.push(stream);
+      this.#streams.push(stream);
+      return;
     }
   }
 }
