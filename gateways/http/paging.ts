@@ -5,9 +5,9 @@ import type { Position } from '../../src/relay/store.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { jsonList } from '../common/respond.js';
 
-// A page token holds a part for each filter: where its last page ended, or that it has no more.
+// A page token holds a part for each filter: where its last page ended and how far the store had come, or that it has no more.
 const FINISHED = '-';
-const PLACE = /^(\d{1,20})\.([0-9a-f]{64})$/;
+const PLACE = /^(\d{1,20})\.([0-9a-f]{64})(?:\.(\d{1,15}))?$/;
 
 function readToken(token: unknown, filterCount: number): (Position | typeof FINISHED)[] {
   if (token === undefined || token === null) return [];
@@ -16,8 +16,8 @@ function readToken(token: unknown, filterCount: number): (Position | typeof FINI
     throw invalidMessage('page must be the "next" of an earlier answer to the same filters');
   }
   return parts.map((part) => {
-    const [, time, id] = PLACE.exec(part) ?? [];
-    return time && id ? { createdAt: BigInt(time), id } : FINISHED;
+    const [, time, id, asOf] = PLACE.exec(part) ?? [];
+    return time && id ? { createdAt: BigInt(time), id, asOf: asOf === undefined ? undefined : Number(asOf) } : FINISHED;
   });
 }
 
@@ -28,7 +28,9 @@ export function queryAnswer(peer: Peer, asked: readonly Filter[], token: unknown
   const after = places.map((place) => (place === FINISHED ? undefined : place));
   let next = '';
   const onEnd: HistoryOptions['onEnd'] = (completeness, stops) => {
-    const parts = stops.map((stop) => (stop ? `${stop.createdAt}.${stop.id}` : FINISHED));
+    const parts = stops.map((stop) =>
+      stop ? [stop.createdAt, stop.id, ...(stop.asOf === undefined ? [] : [stop.asOf])].join('.') : FINISHED,
+    );
     if (completeness !== 'finish' && stops.some(Boolean)) next = `,"next":"${parts.join('_')}"`;
   };
   return jsonList(peer.query(filters, { after, onEnd }), '{"events":[', () => `]${next}}`);

@@ -7,6 +7,7 @@ import type { Core } from './core.js';
 import type { Client } from './policy.js';
 import { checkFilters, checkSubscriptionId } from './publishing/admission.js';
 import { Publisher, type PublishResult } from './publishing/publisher.js';
+import { countMatches } from './reading/count.js';
 import { type HistoryOptions, readHistory } from './reading/history.js';
 import { type Reader, type Sink, Subscription } from './reading/subscription.js';
 import { oneAtATime, type Turn } from './turn.js';
@@ -160,10 +161,13 @@ export class Peer {
   /** How many stored events match and may be read. Counts take turns with the connection's other histories. */
   count(filters: readonly Filter[]): Promise<number> {
     return this.#reader.historyTurn(async () => {
-      let count = 0;
-      for await (const page of this.query(filters.map((filter) => ({ ...filter, limit: Infinity }))))
-        count += page.length;
-      return count;
+      this.#admitRead(filters);
+      try {
+        if (this.core.store.shared) await this.core.follower.sync();
+        return await countMatches(this.core, this.client, this.#turn, filters);
+      } catch (error) {
+        throw this.core.refusalFor(error);
+      }
     });
   }
 

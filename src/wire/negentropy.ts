@@ -1,6 +1,6 @@
 // Negentropy version 1, the set reconciliation of NIP-77.
 import { createHash } from 'node:crypto';
-import type { EventRecord } from '../event/record.js';
+import { type EventRecord, newestFirst } from '../event/record.js';
 import { nsToSeconds } from '../event/time.js';
 import { invalidMessage } from './messages.js';
 
@@ -58,12 +58,26 @@ export class ItemSet {
   /** `grew` is told how many items each page adds, and may throw. */
   static async of(pages: AsyncIterable<EventRecord[]>, grew: (count: number) => void): Promise<ItemSet> {
     const [times, ids] = [[] as number[], [] as Buffer[]];
+    let last: EventRecord | undefined;
+    let isInOrder = true;
     for await (const page of pages) {
       grew(page.length);
-      for (const { createdAt } of page) times.push(nsToSeconds(createdAt));
+      for (const event of page) {
+        // An event that replaced another while the pages were read comes in that one's place.
+        if (last && newestFirst(last, event) > 0) isInOrder = false;
+        times.push(nsToSeconds(event.createdAt));
+        last = event;
+      }
       ids.push(Buffer.concat(page.map(({ idBytes }) => idBytes)));
     }
-    return new ItemSet(times, Buffer.concat(ids));
+    const joined = Buffer.concat(ids);
+    if (isInOrder) return new ItemSet(times, joined);
+    const items = times.map((time, i) => ({ time, id: joined.subarray(i * ID_BYTES, (i + 1) * ID_BYTES) }));
+    items.sort((a, b) => b.time - a.time || a.id.compare(b.id));
+    return new ItemSet(
+      items.map(({ time }) => time),
+      Buffer.concat(items.map(({ id }) => id)),
+    );
   }
 
   get size(): number {

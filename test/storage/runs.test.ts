@@ -9,7 +9,7 @@ import { IndexedStore } from '../../storage/indexed/store.js';
 import { FIRST_JOURNAL_PART, type Tables } from '../../storage/indexed/tables.js';
 import { MemoryTables } from '../../storage/memory/tables.js';
 import { filterOf, idsOf, logAll, queryAll, SECOND } from '../support/records.js';
-import { keyOf, seeded, times, unsigned } from './unsigned.js';
+import { keyOf, seeded, times, unsigned } from '../support/unsigned.js';
 
 /** Until a turn passes without a write. */
 async function settle(tables: MemoryTables) {

@@ -1,10 +1,11 @@
-import { RelayError } from '../../event/errors.js';
+import { encodeUtf8, sha256, toHex } from '../../event/bytes/platform.js';
 import type { Filter } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import type { Core } from '../core.js';
 import type { Client } from '../policy.js';
-import { comesAfter, type Position } from '../store.js';
+import { comesAfter, type Position, type QueryPage } from '../store.js';
 import type { Turn } from '../turn.js';
+import { Reads } from './reads.js';
 
 /** Whether every stored match was sent, or a limit cut some off. Finding out is not always worth another read. */
 export type Completeness = 'finish' | 'more' | 'unknown';
@@ -22,9 +23,21 @@ const MAX_PAGE_EVENTS = 1000;
 const MAX_MERGE_BYTES = 1024 * 1024;
 /** What one history may hold beside the page that it is working on, however many filters it has. */
 const MAX_HELD_BYTES = 4 * 1024 * 1024;
+const MAX_ADDRESSES = 50_000;
+const MAX_ADDRESS_LENGTH = 200;
 
-function positionOf({ createdAt, id }: Position): Position {
-  return { createdAt, id };
+/** Filters are read apart, so one may find the version that another's has replaced. */
+class AddressesSent {
+  readonly #sent = new Set<string>();
+
+  /** Returns whether this is the first of its address. */
+  add({ address }: EventRecord): boolean {
+    if (address === undefined) return true;
+    const key = address.length > MAX_ADDRESS_LENGTH ? toHex(sha256(encodeUtf8(address))) : address;
+    if (this.#sent.has(key)) return false;
+    if (this.#sent.size < MAX_ADDRESSES) this.#sent.add(key);
+    return true;
+  }
 }
 
 /** One filter's matches. */
@@ -39,10 +52,15 @@ class Source {
   exhausted: boolean;
   /** Where its next event is, if that was read and let go again. */
   #shed: Position | undefined;
+  /** The last of the held events to be passed on. */
+  #last: EventRecord | undefined;
+  #asOf: Position['asOf'];
+  /** Of the held events that stand in the place of the versions they replaced. */
+  #places: Map<EventRecord, Position> | undefined;
 
   constructor(
     readonly filter: Filter,
-    /** The last place that was passed on. */
+    /** The last place that was passed on, but for those of the page that it holds. */
     public taken: Position | undefined,
   ) {
     this.wanted = filter.limit;
@@ -53,11 +71,14 @@ class Source {
   }
 
   get head(): Position | undefined {
-    return this.held.at(-1) ?? this.#shed;
+    const event = this.held.at(-1);
+    return event ? (this.#places?.get(event) ?? event) : this.#shed;
   }
 
-  hold(events: EventRecord[], next: Position | undefined): void {
-    this.held = events.slice(0, this.wanted).reverse();
+  hold(readable: EventRecord[], { events, next, asOf, places }: QueryPage): void {
+    this.#asOf = asOf;
+    this.#places = places && new Map(events.map((event, i) => [event, places[i] as Position]));
+    this.held = readable.slice(0, this.wanted).reverse();
     this.heldBytes = this.held.reduce((sum, { bytes }) => sum + bytes.length, 0);
     this.#shed = undefined;
     this.next = next;
@@ -67,16 +88,25 @@ class Source {
   take(): EventRecord {
     const event = this.held.pop() as EventRecord;
     this.wanted--;
-    this.taken = event;
-    if (this.held.length === 0) [this.heldBytes, this.taken] = [0, positionOf(event)];
+    this.#last = event;
+    if (this.held.length === 0) this.#letGo();
     return event;
   }
 
   /** Lets go of what it holds, to read that again when its turn comes. */
   shed(): void {
-    this.#shed = positionOf(this.head as Position);
-    this.taken &&= positionOf(this.taken);
-    [this.held, this.heldBytes, this.next, this.exhausted] = [[], 0, this.taken, false];
+    this.#shed = this.#placeOf(this.held.at(-1) as EventRecord);
+    this.#letGo();
+    [this.next, this.exhausted] = [this.taken, false];
+  }
+
+  #letGo(): void {
+    if (this.#last) this.taken = this.#placeOf(this.#last);
+    [this.held, this.heldBytes, this.#last, this.#places] = [[], 0, undefined, undefined];
+  }
+
+  #placeOf(event: EventRecord): Position {
+    return this.#places?.get(event) ?? { createdAt: event.createdAt, id: event.id, asOf: this.#asOf };
   }
 }
 
@@ -99,27 +129,20 @@ export async function* readHistory(
   { after, accept, onEnd }: HistoryOptions = {},
 ): AsyncGenerator<EventRecord[]> {
   const sources = filters.map((filter, i) => new Source(filter, after?.[i]));
-  let spentMs = 0;
+  const reads = new Reads(core, turn);
+  const addresses = filters.length > 1 ? new AddressesSent() : undefined;
   let completeness: Completeness = filters.some(({ limit }) => limit === 0) ? 'unknown' : 'finish';
 
   const refill = async (source: Source): Promise<void> => {
-    if (spentMs > core.limits.maxQueryMs) {
-      throw new RelayError('too_large', `the query took more than ${core.limits.maxQueryMs} ms; narrow the filter`);
-    }
     while (sources.reduce((sum, { heldBytes }) => sum + heldBytes, 0) > MAX_HELD_BYTES) {
       sources.reduce((largest, other) => (other.heldBytes > largest.heldBytes ? other : largest)).shed();
     }
-    const page = await turn(async () => {
-      const started = performance.now();
-      const request = { filter: source.filter, limit: source.pageSize, upTo, after: source.next, now: core.now() };
-      const result = await core.store.query(request);
-      await core.gate.trace(result.events);
-      core.stats.timed('query', started);
-      spentMs += performance.now() - started;
-      return result;
-    });
+    const { filter, pageSize: limit, next } = source;
+    const page = await reads.page((spentMs) =>
+      core.store.query({ filter, limit, upTo, after: next, now: core.now(), spentMs }),
+    );
     const readable = page.events.filter((event) => core.gate.mayRead(event, client) && (accept?.(event) ?? true));
-    source.hold(readable, page.next);
+    source.hold(readable, page);
     if (readable.length > source.wanted) completeness = 'more';
     else if (readable.length === source.wanted && page.next && completeness === 'finish') completeness = 'unknown';
     // Where much is unreadable, small pages would mean a hop for every few events.
@@ -138,7 +161,7 @@ export async function* readHistory(
     const merged: EventRecord[] = [];
     for (let bytes = 0; source?.held.length && bytes < MAX_MERGE_BYTES; source = firstOf(sources)) {
       const event = source.take();
-      if (event.seq !== lastSeq) merged.push(event);
+      if (event.seq !== lastSeq && (addresses?.add(event) ?? true)) merged.push(event);
       lastSeq = event.seq;
       bytes += event.bytes.length;
       // Its next page may hold what comes next.

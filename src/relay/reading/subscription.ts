@@ -32,6 +32,8 @@ export interface Reader {
 
 /** Past this, stored events are not held while history is sent, but read from the log afterwards. */
 const MAX_HELD_BYTES = 1024 * 1024;
+/** About what a full page of the log costs. A long catch-up gives way to others, but is never too large. */
+const LOG_PAGE_MS = 4;
 
 /** Sends history up to the log's head as it was at the start, and from there on live events: no gap, no repeat. */
 export class Subscription implements Subscriber {
@@ -136,8 +138,8 @@ export class Subscription implements Subscriber {
 
   async #sendLog(from: number, upTo: number): Promise<void> {
     const { core, filters } = this;
-    for (let after = from; after < upTo && !this.#closed; ) {
-      const page = await this.#turn(() => core.store.log({ filters, after, upTo, now: core.now() }));
+    for (let after = from, spentMs = 0; after < upTo && !this.#closed; spentMs += LOG_PAGE_MS) {
+      const page = await this.#turn(() => core.store.log({ filters, after, upTo, now: core.now(), spentMs }));
       await core.gate.trace(page.events);
       for (const event of page.events) this.#send(event);
       after = page.through;

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { EventRecord } from '../../src/event/record.js';
 import type { Protocol, Tag } from '../../src/event/rules.js';
-import { SECOND } from '../support/records.js';
+import { SECOND } from './records.js';
 
 const digest = (text: string) => createHash('sha256').update(text).digest();
 let made = 0;
