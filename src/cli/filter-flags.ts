@@ -1,6 +1,7 @@
 // The flags by which a command picks events.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { EventFilter } from '../client/index.js';
+import { messageOf } from '../event/errors.js';
 import { isObject, parseJson } from '../event/json/json.js';
 import type { Protocol } from '../event/rules.js';
 import { BACKWARD_TIMES, impliedProtocols, readTypedFilter } from '../files/typed-filters.js';
@@ -55,6 +56,15 @@ export function addFilterFlags(command: Command, defaultProtocols: string): Comm
     .optionsGroup('Options:');
 }
 
+function jsonOf(text: string): unknown {
+  try {
+    return parseJson(text);
+  } catch (error) {
+    const hint = text.includes('"') ? '' : '; the shell may have taken its double quotes';
+    throw new Error(`--filter: ${messageOf(error)}${hint}`);
+  }
+}
+
 export function filtersOf(flags: FilterFlags): EventFilter[] {
   const tags = new Map<string, string[]>();
   for (const [key, value] of flags.tag ?? []) tags.set(`#${key}`, [...(tags.get(`#${key}`) ?? []), value]);
@@ -62,7 +72,7 @@ export function filtersOf(flags: FilterFlags): EventFilter[] {
   const fields = [...Object.entries({ ids, authors, kinds, protocols, since, until, search }), ...tags];
   const given = fields.filter(([, value]) => value !== undefined);
   const now = Date.now();
-  return [parseJson(flags.filter ?? '{}')].flat().map((json) => {
+  return [jsonOf(flags.filter ?? '{}')].flat().map((json) => {
     if (!isObject(json)) throw new Error('--filter must be a JSON object, or a list of them');
     const twice = given.find(([name]) => name in json);
     if (twice) throw new Error(`${twice[0]} is given both as a flag and in --filter`);

@@ -12,8 +12,8 @@ export function keygenCommand(): Command {
     .action(keygen);
 }
 
-function keygen(file: string | undefined, { protocol = 'aether' }: { protocol?: Protocol }): void {
-  const key = Key.generate(protocol);
+function keygen(path: string | undefined, { protocol = 'aether' }: { protocol?: Protocol }): void {
+  const [key, file] = [Key.generate(protocol), path === '-' ? undefined : path];
   try {
     if (file !== undefined) writeFileSync(file, `${key.exportSecret()}\n`, { mode: 0o600, flag: 'wx', flush: true });
   } catch (error) {

@@ -72,11 +72,7 @@ async function ackOf(pool: Pool, item: EventRecord | Draft): Promise<Uint8Array>
 
 function itemOf(bytes: Uint8Array, usual: Partial<Draft>): EventRecord | Draft {
   const json = parseJson(bytes);
-  if (!isObject(json) || 'sig' in json) {
-    if (usual.kind !== undefined || usual.tags?.length)
-      warnOnce('--kind and --tag do not change an event that is already signed');
-    return eventFromJson(json);
-  }
+  if (!isObject(json) || 'sig' in json) return eventFromJson(json);
   const { kind = usual.kind ?? 1, tags = [], content = '', ...unknown } = json;
   const [stray] = Object.keys(unknown);
   if (stray !== undefined)
@@ -95,6 +91,7 @@ function itemOf(bytes: Uint8Array, usual: Partial<Draft>): EventRecord | Draft {
 async function publishAll(pool: Pool, usual: Partial<Draft>): Promise<void> {
   const splitter = new Splitter(MAX_VALUE_BYTES);
   const underWay: Promise<void>[] = [];
+  const sorts = new Set<'signed' | 'draft'>();
   process.stdout.on('error', () => {});
   async function* pieces() {
     for await (const chunk of asUtf8(process.stdin)) yield* splitter.push(chunk);
@@ -104,7 +101,9 @@ async function publishAll(pool: Pool, usual: Partial<Draft>): Promise<void> {
     for await (const piece of pieces()) {
       const send = async (): Promise<Uint8Array> => {
         if ('fault' in piece) throw new Error(piece.fault);
-        return ackOf(pool, itemOf(piece.bytes, usual));
+        const item = itemOf(piece.bytes, usual);
+        sorts.add('sig' in item ? 'signed' : 'draft');
+        return ackOf(pool, item);
       };
       const outcome = send().catch((error: unknown) => printable(`line ${piece.line}: ${messageOf(error)}`));
       const print = async (earlier: Promise<void> | undefined): Promise<void> => {
@@ -118,6 +117,8 @@ async function publishAll(pool: Pool, usual: Partial<Draft>): Promise<void> {
   } finally {
     await underWay.at(-1);
   }
+  if (sorts.has('signed') && !sorts.has('draft') && (usual.kind !== undefined || usual.tags?.length))
+    warnOnce('--kind and --tag changed nothing, since every event was already signed');
 }
 
 async function publish(text: string | undefined, flags: PublishFlags): Promise<void> {

@@ -75,7 +75,7 @@ function counts(value: unknown, name: string): Demand['uses'] {
   return value as Demand['uses'];
 }
 
-// Any unknown name may be a limit or a check that the caller counts on.
+// Any unknown name may be a limit that the caller counts on.
 const readGrant = optionReader<Grant>(
   'a grant',
   { subject: keyIfAny, capability: asGiven, notBefore: orNone(timeOf), notAfter: orNone(timeOf), maxUses: asGiven },
@@ -84,7 +84,7 @@ const readGrant = optionReader<Grant>(
 const readDemand = optionReader<Demand & { now?: bigint }>(
   'verifyChain',
   { roots: listOf(keyIfAny), subject: keyIfAny, capability: text, uses: orNone(counts), now: orNone(instant) },
-  { guarded: 'all' },
+  { guarded: ['roots', 'subject', 'capability', 'uses', 'now'] },
 );
 
 export function tokenId({ issuer, subject, capability, caveats }: Omit<Token, 'signature'>): string {

@@ -94,7 +94,9 @@ function readField(name: string, value: unknown): unknown {
 function readFilter(given: unknown): EventFilter {
   if (!isRecord(given)) throw invalidFilter(`must be an object, not ${describe(given)}`);
   const fields: JsonObject = {};
-  for (const [name, value] of Object.entries(given)) {
+  // The known ones may be inherited, or getters.
+  for (const name of new Set([...FILTER_FIELDS, ...Object.keys(given)])) {
+    const value = given[name];
     if (value !== undefined && value !== null) fields[name] = readField(name, value);
   }
   const filter: EventFilter = withKeysInHex({ ...impliedProtocols(fields), ...fields });

@@ -65,7 +65,7 @@ test.each<[() => unknown, string]>([
   [() => issue(key, { ...grant, onlyFrom: '10.0.0.1' }), 'a grant has no "onlyFrom"'],
   [() => issue(key, { ...grant, notAfter: 0 }), 'notAfter: '],
   [() => issue(key, { ...grant, notAfter: '1h' }), 'notAfter: '],
-  [() => verifyChain(issue(key, grant), { ...grant, roots: [key.pubkey], at: new Date() }), 'has no "at"'],
+  [() => verifyChain(issue(key, grant), { ...grant, roots: [key.pubkey], at: new Date() }), 'did you mean now?'],
   [() => Counter.open(pool, 'n', { author: key.pubkey }), 'did you mean authors?'],
   [() => Counter.open(pool, { authors: [] }), "a counter's name must be text"],
   [() => authorization(key, urls.http, { payload: '{}' }), 'did you mean body?'],
@@ -117,6 +117,9 @@ test.each<[() => unknown, string]>([
   [() => pool.query({ tags: { t: undefined } }), 'any value or none'],
   [() => pool.query({ since: '1h', until: '2h' }), 'matches nothing'],
   [() => poolOf([urls.tcp], { key: Key.generate('nostr') }).query({}), "protocols: ['nostr']"],
+  [() => pool.query({ since: 3600 }), 'read as nanoseconds'],
+  [() => issue(key, { ...grant, note: 'for Ada' }), 'has no "note"'],
+  [() => verifyChain(issue(key, grant), { ...grant, maxUses: 1, roots: [key] }), 'has no "maxUses"'],
   [() => key.sign({ kind: 1, text: 'hello' }), 'did you mean content?'],
   [() => offerDraft({ capability: 'a', descripton: 'b' }), 'did you mean description?'],
   [() => StateView.watch(pool, { kinds: [1] }), 'stays empty'],
@@ -139,6 +142,7 @@ test('options in their other forms do what they say, without a word', async () =
   for (const timeoutMs of ['30000', 2 ** 32, null]) await bare.publish({ kind: 1 }, { timeoutMs, signal: undefined });
   await expect(bare.publish({ kind: 1 }, AbortSignal.abort('bare'))).rejects.toBe('bare');
   await bare.query({}, bare.deadline({ timeoutMs: 30_000 }));
+  expect(await bare.query(Object.create({ kinds: [78] }))).toEqual([]);
   expect(said).toEqual([]);
 });
 

@@ -24,10 +24,25 @@ export const SYNONYMS: Readonly<Record<string, readonly string[]>> = {
   capability: ['scope', 'permission'],
   notAfter: ['expires', 'expiresat', 'expiresin', 'expiry', 'expiration', 'exp', 'until', 'validuntil', 'ttl'],
   notBefore: ['nbf', 'from', 'since', 'validfrom'],
+  now: ['at', 'time', 'date'],
   maxUses: ['uses', 'limit'],
   tenant: ['policycontext', 'org', 'namespace'],
   threadRoot: ['root', 'thread'],
 };
+
+/** Names that describe a thing, and that nobody would take for a limit on it. */
+export const REMARKS: readonly string[] = [
+  'id',
+  'name',
+  'label',
+  'title',
+  'note',
+  'memo',
+  'comment',
+  'description',
+  'reason',
+  'issuer',
+];
 
 /** The relay keys that this process has pinned. Options that several calls share may carry one to all of them. */
 export const pinnedKeys = new Set<string>();

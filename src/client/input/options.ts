@@ -3,14 +3,14 @@ import { quoted } from '../../event/errors.js';
 import { folded, nearestName, suggestion } from '../../files/nearest-name.js';
 import { warnOnce } from '../../files/warn-once.js';
 import { isSigner } from './keys.js';
-import { misplacement, SYNONYMS } from './mix-ups.js';
+import { misplacement, REMARKS, SYNONYMS } from './mix-ups.js';
 import { describe, isRecord, type Reader } from './values.js';
 
 /** One for every option, so that an option cannot be declared and then not be read. */
 export type Readers<Options> = { readonly [Name in keyof Options]-?: Reader<Options[Name]> };
 
 export interface Care<Options> {
-  /** Options on which safety hangs. What may have been meant as one is refused; `all` refuses every unknown name. */
+  /** Options on which safety hangs. What may have been meant as one is refused; `all` refuses all but remarks. */
   readonly guarded?: readonly (keyof Options & string)[] | 'all';
   /** What to say of names that are known mistakes in this call. */
   readonly advice?: Readonly<Record<string, string>>;
@@ -44,14 +44,15 @@ export function optionReader<Options>(
     const meant = synonym ?? (misplaced ? undefined : nearestName(name, names));
     const help = meant ? suggestion(meant) : `; ${misplaced?.advice ?? `it takes ${names.join(', ')}`}`;
     const isUnsafe = meant ? isGuarded(meant) && options[meant] === undefined : misplaced?.isUnsafe;
-    if (isUnsafe || guarded === 'all') throw new TypeError(`${call} has no ${quoted(name)}${help}`);
+    if (isUnsafe || (guarded === 'all' && !REMARKS.includes(folded(name))))
+      throw new TypeError(`${call} has no ${quoted(name)}${help}`);
     warnOnce(`${call} has no ${quoted(name)}, so that is ignored${help}`);
   };
 
   return (given) => {
     const options: Record<string, unknown> = {};
-    if (given === undefined || given === null) return options as Options;
-    if (!isRecord(given) || isSigner(given)) return readBare(call, given, known) as Options;
+    if (given === undefined || given === null || given === false) return options as Options;
+    if (!isRecord(given) || isSigner(given)) return readBare(call, given, known, guarded.length > 0) as Options;
     for (const name of names) take(options, name, given[name]);
     let unknown: string[] | undefined;
     for (const name of Object.keys(given)) {
@@ -66,14 +67,14 @@ export function optionReader<Options>(
 }
 
 /** What stands where the options belong, and is no plain object. */
-function readBare(call: string, given: unknown, known: ReadonlyMap<string, unknown>): object {
+function readBare(call: string, given: unknown, known: ReadonlyMap<string, unknown>, guards: boolean): object {
   if (known.has('signal') && given instanceof AbortSignal) return { signal: given };
   if (known.has('signal') && given instanceof AbortController) return { signal: given.signal };
   const place = isSigner(given) ? ['key', 'identity'].find((name) => known.has(name)) : undefined;
   if (place) return { [place]: given };
   const message = `${call} takes an object of ${[...known.keys()].join(', ')}, not ${describe(given)}`;
-  // As a callback of `map`, a call is given an index there.
-  if (typeof given !== 'number' && typeof given !== 'boolean') throw new TypeError(message);
+  // As a callback of `map` or `forEach`, a call is given an index or a key there.
+  if (typeof given === 'function' || (guards && typeof given !== 'number')) throw new TypeError(message);
   warnOnce(`${message}, which is ignored`);
   return {};
 }

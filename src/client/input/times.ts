@@ -36,6 +36,8 @@ export function spanOf(value: unknown, name: string): Span | undefined {
   if (typeof value !== 'number' && typeof value !== 'string') return undefined;
   const [count, whole] = [Number(value), parseUint64(value)];
   const unit = unitOf(count);
+  if (whole && !unit && !isNanoseconds(whole))
+    warnOnce(`${name} is no Unix time of this century, and is read as nanoseconds into 1970; pass a Date`);
   if (whole !== undefined) return { start: whole * (unit?.ns ?? 1n), length: unit?.ns ?? 1n };
   if (unit) return spanOfMs(Math.round((count * Number(unit.ns)) / 1e6));
   return typeof value === 'string' ? isoSpan(value) : undefined;

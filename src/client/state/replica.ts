@@ -128,8 +128,7 @@ export abstract class Replica<Part> {
 
   /** Takes effect here at once. If it is refused it is undone, and if it fails otherwise the next write carries it. */
   protected async write(part: Part, options: Patience | undefined): Promise<void> {
-    // `forEach` passes an index there.
-    const patience = typeof options === 'number' ? {} : readChangeOptions(options);
+    const patience = readChangeOptions(options);
     this.medium.checkWritable();
     const times = [BigInt(Date.now()) * NS_PER_MS, this.#storedTime + TICK_NS, this.#lastTime + TICK_NS];
     const createdAt = times.reduce((latest, time) => (time > latest ? time : latest));
