@@ -19,7 +19,11 @@ const HEADERS = {
 const FRESH_MS = 250;
 
 /** What an operator looks at: the status page, its data, and Prometheus's metrics. */
-export function statusGateway(relay: Relay, identity: Identity, quic: QuicProcess | undefined): Gateway {
+export function statusGateway(
+  relay: Relay,
+  identity: Identity,
+  quic: QuicProcess | undefined,
+): Gateway & { read(): Status } {
   const metrics = createMetrics(relay, quic);
   const script = readFileSync(new URL('./page-script.js', import.meta.url), 'utf8');
   const started = performance.now();
@@ -60,5 +64,5 @@ export function statusGateway(relay: Relay, identity: Identity, quic: QuicProces
     .get('/metrics', async (context) =>
       context.body(await metrics.metrics(), 200, { 'Content-Type': metrics.contentType }),
     );
-  return { routes };
+  return { routes, read: status };
 }

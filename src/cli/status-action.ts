@@ -54,7 +54,8 @@ async function askInFolder(data: string): Promise<Report> {
   }, WAIT_MS);
   try {
     const storage = await relay.call('storage', undefined);
-    return { running: true, data, storage };
+    // A relay of the last release does not know this call.
+    return { running: true, data, storage, ...(await relay.call('status', undefined).catch(() => ({}))) };
   } catch (error) {
     throw isLate ? new Error(`the relay in ${data} has not answered within ${WAIT_MS} ms`) : error;
   } finally {

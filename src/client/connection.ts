@@ -6,6 +6,7 @@ import { secondsToNs } from '../event/time.js';
 import type { Transport } from '../transport/channel.js';
 import { type ClientLink, HandshakeError } from '../wire/client-link.js';
 import { encodeMessage, sizeOf } from '../wire/codec.js';
+import { EXIT_SUB_PREFIX } from '../wire/exits.js';
 import type { ClientMessage, ErrorMessage, RelayMessage } from '../wire/messages.js';
 import { SESSION_CARE, SESSION_CHOICES, type SessionChoices } from './connect-options.js';
 import { routeTo, urlText } from './dial.js';
@@ -26,7 +27,6 @@ export interface ConnectOptions extends Patience, SessionChoices {
   readonly route?: Route | undefined;
 }
 
-import { EXIT_SUB_PREFIX } from '../wire/exits.js';
 export interface SubscribeOptions extends Patience {
   readonly after?: string | undefined;
   /** Events for which this holds are passed over unverified, as those are that the reader already has. */

@@ -5,6 +5,7 @@ import { unpackEvents } from '../../storage/threaded/batch.js';
 import { storeCalls } from '../../storage/threaded/calls.js';
 import { manage } from '../access/management.js';
 import { messageOf, type RelayError } from '../event/errors.js';
+import type { JsonObject } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import { innerPeer } from '../relay/inner-peer.js';
@@ -50,7 +51,7 @@ function controlCalls(
   };
 }
 
-export type ControlCalls = ReturnType<typeof controlCalls>;
+export type ControlCalls = ReturnType<typeof controlCalls> & { status: () => JsonObject };
 
 /** Returns how to stop. Where the folder cannot hold a socket, the relay says so and runs without. */
 export async function listenForControl(
@@ -58,6 +59,7 @@ export async function listenForControl(
   relay: Relay,
   store: ManagedStore,
   access: Access,
+  status: () => JsonObject,
 ): Promise<() => unknown> {
   try {
     return await serveLocally(config.data, (socket) => {
@@ -67,7 +69,7 @@ export async function listenForControl(
         importer.close();
         gone.abort();
       });
-      return controlCalls(config.storage, relay, store, access, importer, gone.signal);
+      return { ...controlCalls(config.storage, relay, store, access, importer, gone.signal), status };
     });
   } catch (error) {
     relay.report(new Error(`backup, export and the like will need this relay stopped: ${messageOf(error)}`));

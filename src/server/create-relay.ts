@@ -5,6 +5,7 @@ import { serveNative } from '../../gateways/native/session.js';
 import { statusGateway } from '../../gateways/status/gateway.js';
 import { toHex } from '../event/bytes/platform.js';
 import { messageOf } from '../event/errors.js';
+import type { JsonObject } from '../event/json/json.js';
 import { holdDataFolder } from '../files/data-folder.js';
 import { loadSecret } from '../files/secret-files.js';
 import { readSecret } from '../files/text-file.js';
@@ -19,13 +20,14 @@ import { QuicUnavailableError } from '../transport/quic/binding.js';
 import { QuicSupervisor } from '../transport/quic/isolated/supervisor.js';
 import { listenTcp } from '../transport/tcp.js';
 import { noiseKeysFrom } from '../wire/noise-keys.js';
-import { backendOf, type Config, limitsOf, parseConfig, powOf } from './config.js';
+import { backendOf, type Config, limitsOf, powOf } from './config.js';
 import { listenForControl } from './control.js';
 import { addressRanges } from './forwarded.js';
 import { createGateways } from './gateways.js';
 import { listenHttp } from './http.js';
-import { createLog, faultReporter, type Log, throttled } from './log.js';
+import { faultReporter, type Log, throttled } from './log.js';
 import { openStore } from './open-store.js';
+import { type RelaySettings, readRelaySettings } from './relay-settings.js';
 import { lastingKindsIn } from './safeguards.js';
 import { loadCertificate, shareSecrets } from './secrets.js';
 import { type RunningAccess, startAccess } from './start-access.js';
@@ -44,26 +46,13 @@ export interface RunningRelay {
   close(): Promise<void>;
 }
 
-export interface RelaySettings extends Partial<Config> {
-  /** A store of your own, in place of `storage`. It stays yours to close, after the relay. */
-  readonly store?: Store;
-  /** In place of JSON lines on standard error. */
-  readonly log?: Log;
-  /** In place of `Date.now`, for tests of what time changes. */
-  readonly now?: () => number;
-}
+export type { RelaySettings };
 
 type Cleanup = () => unknown;
 
 /** Starts a relay with all its listeners. If it cannot, it undoes what it did and throws one line that says why. */
-export async function createRelay({
-  store,
-  log: ownLog,
-  now = Date.now,
-  ...settings
-}: RelaySettings = {}): Promise<RunningRelay> {
-  const config = parseConfig({ logLevel: 'warn', ...settings });
-  const log = ownLog ?? createLog(config.logLevel);
+export async function createRelay(settings: RelaySettings = {}): Promise<RunningRelay> {
+  const { config, store, log, now } = readRelaySettings(settings);
   const report = faultReporter(log);
   const cleanups: Cleanup[] = [];
   const undo = async (): Promise<void> => {
@@ -155,7 +144,8 @@ async function start(
       'retention keeps this kind, since what it restricts would come back; aether delete can remove it',
     );
   cleanups.push(startSweeper(relay, retention));
-  if (builtIn) cleanups.push(await listenForControl(config, relay, builtIn, access));
+  let describe = (): JsonObject => ({ starting: true });
+  if (builtIn) cleanups.push(await listenForControl(config, relay, builtIn, access, () => describe()));
 
   const native = (channel: Channel): void =>
     serveNative(channel, relay, { noiseKeys, requireNoiseXX: config.requireNoiseXx });
@@ -208,5 +198,7 @@ async function start(
   };
   // Last, so that /healthz answers only once every listener is up.
   const place = `${tls ? 's' : ''}://${placeOf(await listen('HTTP', port, listenHttp(options, relay, allGateways)))}`;
-  return { relay, urls: { ...urls, ws: `ws${place}/v1/ws`, http: `http${place}` }, noiseKey };
+  const allUrls = { ...urls, ws: `ws${place}/v1/ws`, http: `http${place}` };
+  describe = () => ({ pid: process.pid, urls: allUrls, ...status.read() });
+  return { relay, urls: allUrls, noiseKey };
 }

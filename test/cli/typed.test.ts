@@ -9,6 +9,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { readSettings } from '../../src/cli/settings.js';
 import { Key } from '../../src/client/index.js';
 import { parseConfig } from '../../src/server/config.js';
+import { readRelaySettings } from '../../src/server/relay-settings.js';
 import { MemoryStore } from '../../storage/index.js';
 import { fileOf } from '../membrane/support.js';
 import { MAIN } from '../server/process.js';
@@ -108,7 +109,7 @@ test('status tells a running relay from a stopped one, by its folder or its URL'
   const status = (...flags: string[]) => aether(['status', ...flags], { AETHER_URL: urls.http });
   const running = { running: true, noise_key: noiseKey, uptime_ms: expect.any(Number) };
   expect(await status()).toMatchObject({ status: 0, printed: [running] });
-  expect(await status('--data', data)).toMatchObject({ status: 0, printed: [{ running: true, storage: 'sqlite' }] });
+  expect(await status('--data', data)).toMatchObject({ status: 0, printed: [{ ...running, storage: 'sqlite', urls }] });
   expect((await status('--url', urls.tcp)).printed).toMatchObject([{ transport: 'tcp', noise_key: noiseKey }]);
   expect((await status('--relay-key', '11'.repeat(32))).stderr).toContain('not the pinned key');
   await close();
@@ -120,6 +121,16 @@ test('a setting may be in any letter case and spelling, and a wrong name is answ
   const typed = { storage: 'SQLite', 'Log-Level': 'WARN\r', quic_port: 'Off', name: 'My Relay ' };
   expect(parseConfig(typed)).toMatchObject({ storage: 'sqlite', logLevel: 'warn', quicPort: 'off', name: 'My Relay ' });
   expect(() => parseConfig({ ratelimits: 0 })).toThrow('did you mean rate-limit?');
+});
+
+test('createRelay refuses what it cannot use, and logs a setting that does nothing', async () => {
+  expect(() => readRelaySettings(8080)).toThrow('must be an object');
+  await expect(startRelay({ store: 'memory' })).rejects.toThrow('named by storage');
+  await expect(startRelay({ log: 'debug' })).rejects.toThrow('goes in logLevel');
+  await expect(startRelay({ now: 5 })).rejects.toThrow('now must be a function');
+  const log = { debug() {}, info() {}, warn: vi.fn(), error() {} };
+  await startRelay({ log, pow_kinds: [1] });
+  expect(log.warn.mock.calls).toEqual([[{}, 'pow-kinds does nothing without pow']]);
 });
 
 test('~ is the home folder, unless a relay already keeps its data under a folder of that name', () => {

@@ -59,7 +59,7 @@ function deletionFilters(events: readonly EventRecord[]): EventFilter[] {
 
 /**
  * Reads the stored and the later versions of addresses, and requests to delete them. Each new batch takes in those
- * that are no larger than itself, so a thousand addresses that come one by one need ten subscriptions.
+ * that are less than twice its size, so a thousand addresses need ten subscriptions at most.
  */
 export class Successors {
   #waiting: EventRecord[] = [];
@@ -105,7 +105,7 @@ export class Successors {
   #takeBatch(): EventRecord[] {
     let events = this.#waiting.splice(0);
     for (let last = this.#batches.at(-1); last; last = this.#batches.at(-1)) {
-      if (last.events.length > events.length && events.length <= MAX_LISTED) break;
+      if (last.events.length >= 2 * events.length && events.length <= MAX_LISTED) break;
       this.#batches.pop();
       last.subscription.close();
       events = events.concat(last.events);
