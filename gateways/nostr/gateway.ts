@@ -11,6 +11,7 @@ export interface NostrOptions {
   readonly description: string;
   readonly contact?: string | undefined;
   readonly version: string;
+  readonly search: 'on' | 'off';
   readonly adminKey: readonly string[];
   readonly restrictsWrites: () => boolean;
 }
@@ -20,7 +21,7 @@ const INFO_TYPE = 'application/nostr+json';
 /** NIP-11. */
 function information(
   { limits, difficulty }: Relay,
-  { name, description, contact, version, adminKey, restrictsWrites }: NostrOptions,
+  { name, description, contact, version, search, adminKey, restrictsWrites }: NostrOptions,
 ): string {
   return JSON.stringify({
     name,
@@ -29,7 +30,20 @@ function information(
     // NIP-11 wants a URL.
     software: 'pkg:generic/aether-relay',
     version,
-    supported_nips: [1, 9, 11, 13, 40, 42, 45, 50, 67, 70, 77, ...(adminKey.length > 0 ? [86] : [])],
+    supported_nips: [
+      1,
+      9,
+      11,
+      13,
+      40,
+      42,
+      45,
+      ...(search === 'on' ? [50] : []),
+      67,
+      70,
+      77,
+      ...(adminKey.length > 0 ? [86] : []),
+    ],
     limitation: {
       max_message_length: limits.maxMessageBytes,
       max_subscriptions: limits.maxSubscriptions,

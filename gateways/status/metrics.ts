@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { PUBLISH_STATUSES } from '../../src/event/status.js';
 import type { Relay } from '../../src/relay/relay.js';
@@ -6,6 +7,7 @@ import type { Timing } from '../../src/relay/stats.js';
 type Sample = readonly [labels: Record<string, string>, value: number];
 
 const BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];
+const STORE_WAIT_MS = 1000;
 const TIMINGS: Record<Timing, string> = {
   publish: 'From reading an event to answering it; one event in 16 is timed',
   commit: 'One write of the store, its sync included',
@@ -29,11 +31,14 @@ export function createMetrics(relay: Relay, quic: QuicProcess | undefined): Regi
     name: string,
     help: string,
     labelNames: string[],
-    samples: () => Sample[],
+    samples: () => Sample[] | Promise<Sample[]>,
   ): void => {
-    const collect = (): void => {
+    const collect = async (): Promise<void> => {
+      const taken = await samples();
       metric.reset();
-      for (const [labels, value] of samples()) metric.inc(labels, value);
+      // Without labels it would show 0 for a figure that is not known.
+      if (labelNames.length === 0) metric.remove();
+      for (const [labels, value] of taken) metric.inc(labels, value);
     };
     const metric: Counter | Gauge = new Kind({ name, help, labelNames, registers, collect });
   };
@@ -60,6 +65,14 @@ export function createMetrics(relay: Relay, quic: QuicProcess | undefined): Regi
   );
   read(Gauge, 'aether_backlog_bytes', 'Bytes that wait to be sent', [], () => [[{}, relay.gauges().backlogBytes]]);
   read(Gauge, 'aether_log_head', 'The number of the last stored event', [], () => [[{}, relay.head]]);
+  // The other figures are most wanted when the store is in trouble.
+  const ofWordIndex = (field: 'unindexed' | 'bytes') => async (): Promise<Sample[]> => {
+    const late = setTimeout(STORE_WAIT_MS, undefined, { ref: false });
+    const state = await Promise.race([relay.wordIndexState().catch(() => undefined), late]);
+    return state ? [[{}, state[field]]] : [];
+  };
+  read(Gauge, 'aether_search_unindexed_events', 'Events that a search has to scan', [], ofWordIndex('unindexed'));
+  read(Gauge, 'aether_search_index_bytes', 'The size of the search index', [], ofWordIndex('bytes'));
   read(Gauge, 'aether_pow_bits', 'The proof of work demanded now', [], () => [[{}, relay.difficulty.bits]]);
   read(Gauge, 'process_resident_memory_bytes', 'Resident memory', [], () => [[{}, process.memoryUsage.rss()]]);
   read(Counter, 'process_cpu_seconds_total', 'Processor time of all threads', [], () => {

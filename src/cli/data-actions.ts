@@ -109,7 +109,12 @@ async function check(flags: DataFlags): Promise<void> {
       console.log(
         flags.rebuild ? `the index had ${faults}, and is rebuilt` : `the index has ${faults}: run with --rebuild`,
       );
-    if (fileFaults.length + damaged > 0 || !(agrees || flags.rebuild)) process.exitCode = 1;
+    const segments = await store.checkWordIndex(flags.rebuild === true);
+    if (segments > 0)
+      console.log(
+        `the search index ${flags.rebuild ? 'was damaged, and is rebuilt' : 'is damaged: run with --rebuild'}`,
+      );
+    if (fileFaults.length + damaged > 0 || !((agrees && segments === 0) || flags.rebuild)) process.exitCode = 1;
   });
 }
 

@@ -16,7 +16,7 @@ import { type Difficulty, NO_POW, type PowOptions } from './publishing/difficult
 import { Cursors } from './reading/cursor.js';
 import { Roster } from './roster.js';
 import type { Gauges, Stats } from './stats.js';
-import type { Removal, Store } from './store.js';
+import type { Removal, Store, WordIndexState } from './store.js';
 import { StoreProbe } from './upkeep/health.js';
 import { Removals } from './upkeep/removals.js';
 import { Warden } from './upkeep/warden.js';
@@ -133,6 +133,10 @@ export class Relay {
     const leave = this.#peers.add(peer);
     this.#peersByAddress.add(address ?? '', 1);
     return peer;
+  }
+
+  async wordIndexState(): Promise<WordIndexState | undefined> {
+    return this.#core.store.wordIndexState?.();
   }
 
   gauges(): Gauges {

@@ -111,6 +111,14 @@ export interface Sharing {
   swapState(key: string, expected: string | undefined, value: string): Promise<boolean>;
 }
 
+export interface WordIndexState {
+  /** How many of the log's numbers a search has to scan. */
+  readonly unindexed: number;
+  readonly bytes: number;
+  /** Why the last attempt to extend it failed, if it did. */
+  readonly failure?: string | undefined;
+}
+
 /** A numbered log of verified events. Every event that it returns has its `seq` set. */
 export interface Store {
   /** Random and fixed for the store's life, so that another store's cursor is told apart. */
@@ -137,6 +145,10 @@ export interface Store {
   /** Small named values that live and die with the log, such as how far a follower has read it. */
   readState(key: string): Promise<string | undefined>;
   writeState(key: string, value: string): Promise<void>;
+  /** Starts or drops an index for searches. A store that has this method is trusted to honour a filter's `search`. */
+  keepWordIndex?(wanted: boolean): Promise<void>;
+  /** Undefined while it keeps none. */
+  wordIndexState?(): Promise<WordIndexState | undefined>;
   /** Finishes the calls under way first. */
   close(): Promise<void>;
 }

@@ -83,6 +83,9 @@ export const configSchema = z.strictObject({
   retention: readableBy(text, parseRetention)
     .default('off')
     .meta({ value: 'rules', description: 'remove old events, such as "nostr:1=30d,aether=1y", or off' }),
+  search: mode(['on', 'off'])
+    .default('on')
+    .meta({ value: 'mode', description: 'on: keep an index of words; off: save its space, and search by scanning' }),
   host: text.default('127.0.0.1').meta({ value: 'address', description: 'address of every listener' }),
   port: port.default(7447).meta({ value: 'n', description: 'HTTP and WebSocket port' }),
   quicPort: portOrOff.default(4433).meta({ value: 'n', description: 'QUIC port (UDP), or off' }),

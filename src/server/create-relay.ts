@@ -33,6 +33,7 @@ import { loadCertificate, shareSecrets } from './secrets.js';
 import { type RunningAccess, startAccess } from './start-access.js';
 import { startCluster } from './start-cluster.js';
 import { startQuic } from './start-quic.js';
+import { startSearch } from './start-search.js';
 import { VERSION } from './version.js';
 
 export interface RunningRelay {
@@ -105,6 +106,7 @@ async function start(
     now,
     report: faultReporter(log),
   });
+  cleanups.push(await startSearch(store, config.search === 'on', log));
   const dropped = throttled(log, 'warn');
   relay.stats.watchers.push({
     closed({ door, address }, reason, cause) {

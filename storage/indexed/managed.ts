@@ -1,4 +1,4 @@
-import type { CountPage, CountRequest, LogPage, Sharing, Store } from '../../src/relay/store.js';
+import type { CountPage, CountRequest, LogPage, Sharing, Store, WordIndexState } from '../../src/relay/store.js';
 import type { AuditCursor, AuditStep } from './audit.js';
 
 /** Records under the numbers that another store gave them. */
@@ -21,6 +21,10 @@ export interface ManagedStore extends Store, Sharing {
   restoreState(state: [string, string][]): Promise<void>;
   /** One step of comparing the index with the records. With `repair`, the last builds it anew if any found a fault. */
   audit(cursor: AuditCursor, repair: boolean): Promise<AuditStep>;
+  keepWordIndex(wanted: boolean): Promise<void>;
+  wordIndexState(): Promise<WordIndexState | undefined>;
+  /** How many segments of the word index are damaged. With `repair`, they are built anew. */
+  checkWordIndex(repair: boolean): Promise<number>;
   /** What the engine's own check of its files finds wrong. */
   faults(): Promise<string[]>;
   /** Rewrites the files that may still hold the bytes of removed events numbered from `low` to `high`. */

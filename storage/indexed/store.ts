@@ -8,7 +8,10 @@ import type {
   QueryPage,
   QueryRequest,
   Removal,
+  WordIndexState,
 } from '../../src/relay/store.js';
+import { WordIndexer } from '../search/indexer.js';
+import { searchLog, searchPage } from '../search/read.js';
 import { appendEvents } from './append.js';
 import { type AuditCursor, type AuditStep, auditStep } from './audit.js';
 import { Edit } from './edit.js';
@@ -31,6 +34,7 @@ export class IndexedStore implements ManagedStore {
   readonly id: string;
   readonly #terms: Terms;
   readonly #index: IndexedTables;
+  readonly #words: WordIndexer;
   /** Whether the audit under way has found something to mend. */
   #needsRebuild = false;
 
@@ -41,6 +45,7 @@ export class IndexedStore implements ManagedStore {
     this.id = tables.identity.id;
     this.#terms = new Terms(tables.identity.salt);
     this.#index = new IndexedTables(tables, this.#terms);
+    this.#words = new WordIndexer(tables);
   }
 
   /** For tables that can be written. It builds the index first if that is not whole, as after an upgrade. */
@@ -56,7 +61,10 @@ export class IndexedStore implements ManagedStore {
   }
 
   query(request: QueryRequest): Promise<QueryPage> {
-    return this.#timed((view) => queryPage(view, this.#terms, request));
+    const { search } = request.filter;
+    return this.#timed((view) =>
+      search ? searchPage(view, this.#terms, request, search) : queryPage(view, this.#terms, request),
+    );
   }
 
   count(request: CountRequest): Promise<CountPage> {
@@ -64,7 +72,9 @@ export class IndexedStore implements ManagedStore {
   }
 
   log(request: LogRequest): Promise<LogPage> {
-    return this.tables.read((snapshot) => logPage(snapshot, () => this.#index.viewOf(snapshot), this.#terms, request));
+    return this.tables.read(async (snapshot) =>
+      logPage(snapshot, () => this.#index.viewOf(snapshot), this.#terms, request, await searchLog(snapshot, request)),
+    );
   }
 
   expired(now: number, limit: number): Promise<EventRecord[]> {
@@ -156,12 +166,26 @@ export class IndexedStore implements ManagedStore {
     return (await this.tables.faults?.()) ?? [];
   }
 
-  scrub(low: number, high: number): Promise<void> {
-    return this.tables.scrub(low, high);
+  keepWordIndex(wanted: boolean): Promise<void> {
+    return this.#words.keep(wanted);
   }
 
-  close(): Promise<void> {
-    return this.#index.close();
+  wordIndexState(): Promise<WordIndexState | undefined> {
+    return this.#words.state();
+  }
+
+  checkWordIndex(repair: boolean): Promise<number> {
+    return this.#words.check(repair);
+  }
+
+  async scrub(low: number, high: number): Promise<void> {
+    await this.#words.purge(low, high);
+    await this.tables.scrub(low, high);
+  }
+
+  async close(): Promise<void> {
+    await this.#words.close();
+    await this.#index.close();
   }
 
   /** The clock starts when the read does, so that waiting for a turn is not counted. */
@@ -175,12 +199,15 @@ export class IndexedStore implements ManagedStore {
   async #edit<Result>(work: (edit: Edit) => Promise<Result>): Promise<Result> {
     let result!: Result;
     let head = 0;
+    let write = undefined as Edit['write'];
     await this.#index.write(async (view) => {
       const edit = new Edit(view, this.#terms);
       result = await work(edit);
       head = edit.head;
-      return edit.write;
+      write = edit.write;
+      return write;
     });
+    if (write) this.#words.wrote(write.added.length, write.removals);
     this.head = Math.max(this.head, head);
     return result;
   }

@@ -13,6 +13,8 @@ export const FIRST_JOURNAL_PART: number = 2 ** 50 + 2 ** 49;
 export type Part = readonly [id: number, bytes: Uint8Array];
 export type PartRange = readonly [first: number, last: number];
 
+export const SEARCH_PARTS: PartRange = [FIRST_SEARCH_PART, FIRST_JOURNAL_PART - 1];
+
 /** The tables as they stood at one moment. */
 export interface Snapshot {
   /** The highest number given out. */

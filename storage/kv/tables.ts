@@ -1,11 +1,11 @@
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
-import type { Changes, Snapshot, Tables } from '../indexed/tables.js';
+import { type Changes, SEARCH_PARTS, type Snapshot, type Tables } from '../indexed/tables.js';
 import type { TablesOptions } from '../threaded/options.js';
 import { addChanges } from './changes.js';
 import type { Driver, View } from './driver.js';
 import { checkWhole, proveRoom } from './folder.js';
-import { eventKey } from './layout.js';
+import { eventKey, partKey } from './layout.js';
 import { prepareStore, readSnapshot } from './meta.js';
 import { KvSnapshot } from './snapshot.js';
 
@@ -71,6 +71,8 @@ export class KvTables implements Tables {
       return this.#connect();
     });
     await this.#track(this.#guarded(driver.compact(eventKey(low), eventKey(high))));
+    // The search index had hashes of their words.
+    await this.#track(this.#guarded(driver.compact(partKey(SEARCH_PARTS[0]), partKey(SEARCH_PARTS[1]))));
   }
 
   close(): Promise<void> {

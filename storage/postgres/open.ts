@@ -70,7 +70,7 @@ class PostgresTables implements Tables {
 
   /** This frees the rows for reuse. Overwriting them, and the server's own log and backups, are its operator's affair. */
   async scrub(): Promise<void> {
-    await this.readers.query('VACUUM aether_events');
+    await this.readers.query('VACUUM aether_events, aether_parts');
   }
 
   close(): Promise<void> {

@@ -39,6 +39,9 @@ export function storeCalls(store: ManagedStore) {
       return store.head;
     },
     audit: ([cursor, repair]: [AuditCursor, boolean]) => store.audit(cursor, repair),
+    keepWordIndex: (wanted: boolean) => store.keepWordIndex(wanted),
+    wordIndexState: () => store.wordIndexState(),
+    checkWordIndex: (repair: boolean) => store.checkWordIndex(repair),
     faults: () => store.faults(),
     scrub: ([low, high]: [number, number]) => store.scrub(low, high),
     close: () => store.close(),

@@ -9,6 +9,7 @@ import type {
   QueryRequest,
   Removal,
   Sharing,
+  WordIndexState,
 } from '../../src/relay/store.js';
 import type { Caller } from '../../src/relay/threads/calls.js';
 import type { AuditCursor, AuditStep } from '../indexed/audit.js';
@@ -114,6 +115,18 @@ export class RemoteStore implements ManagedStore {
 
   audit(cursor: AuditCursor, repair: boolean): Promise<AuditStep> {
     return this.#writer.call('audit', [cursor, repair]);
+  }
+
+  keepWordIndex(wanted: boolean): Promise<void> {
+    return this.#writer.call('keepWordIndex', wanted);
+  }
+
+  wordIndexState(): Promise<WordIndexState | undefined> {
+    return this.#writer.call('wordIndexState', undefined);
+  }
+
+  checkWordIndex(repair: boolean): Promise<number> {
+    return this.#writer.call('checkWordIndex', repair);
   }
 
   faults(): Promise<string[]> {

@@ -8,6 +8,7 @@ import { connect, Key } from '../../src/client/index.js';
 import { storeContract } from '../../storage/contract/index.js';
 import { openDiskStore } from '../../storage/index.js';
 import { ruledBy } from '../membrane/support.js';
+import { searchesWhatItStores } from '../search/stores.js';
 import { aether, failToServe, serve } from '../server/process.js';
 import { call, sse, until } from '../support/doors.js';
 import { expectWhole, FIXTURES } from '../support/fixtures.js';
@@ -36,6 +37,7 @@ async function newDatabase() {
 }
 
 describe('the store contract', () => storeContract(test, async () => openDiskStore('postgres', await newDatabase())));
+describe('search', () => searchesWhatItStores(async () => openDiskStore('postgres', await newDatabase())));
 describe('with a bus', () => actsAsOneRelay(async () => ({ storage: await newDatabase(), bus: [nats.url] })));
 
 test.each(readdirSync(FIXTURES))('a database of %s opens whole', async (format) => {

@@ -42,6 +42,17 @@ export function actsAsOneRelay(share: () => Promise<RelaySettings>) {
     await expect(beyond()).rejects.toThrow("not from this relay's store");
   });
 
+  test('both nodes index what they take, and a search at either finds all of it', async () => {
+    const { a, b } = await nodes();
+    const live = (await b.client.subscribe({ search: 'word7' }))[Symbol.asyncIterator]();
+    const events = Array.from({ length: 400 }, (_, i) => key.sign({ kind: 1, content: `Word${i % 100} ${i}` }));
+    await Promise.all(events.map((event, i) => (i < 200 ? a : b).client.publish(event)));
+    const wanted = idsOf(events.filter((_, i) => i % 100 === 7)).sort();
+    expect(wanted).toContain((await live.next()).value.id);
+    await until(async () => (await a.relay.wordIndexState()).unindexed < 128);
+    for (const { client } of [a, b]) expect(idsOf(await client.query({ search: 'word7' })).sort()).toEqual(wanted);
+  });
+
   test('with both taking writes, subscribers of each get the same events in the same order, and one version wins', async () => {
     const { a, b } = await nodes();
     const notes = Array.from({ length: 600 }, () => key.sign({ kind: 1 }));

@@ -16,7 +16,8 @@ export async function countMatches(
   const { store, gate, head: upTo } = core;
   const countPage = store.count?.bind(store);
   let count = 0;
-  if (!countPage) {
+  // Every match of a search has to be read anyway, and a query knows where to look.
+  if (!countPage || filters.some(({ search }) => search)) {
     const unlimited = filters.map((filter) => ({ ...filter, limit: Infinity }));
     for await (const page of readHistory(core, client, turn, unlimited, upTo)) count += page.length;
     return count;

@@ -6,6 +6,7 @@ import type { Client } from '../policy.js';
 import { comesAfter, type Position, type QueryPage } from '../store.js';
 import type { Turn } from '../turn.js';
 import { Reads } from './reads.js';
+import { searched } from './searched.js';
 
 /** Whether every stored match was sent, or a limit cut some off. Finding out is not always worth another read. */
 export type Completeness = 'finish' | 'more' | 'unknown';
@@ -141,7 +142,9 @@ export async function* readHistory(
     const page = await reads.page((spentMs) =>
       core.store.query({ filter, limit, upTo, after: next, now: core.now(), spentMs }),
     );
-    const readable = page.events.filter((event) => core.gate.mayRead(event, client) && (accept?.(event) ?? true));
+    const readable = searched(core.store, [filter], page.events).filter(
+      (event) => core.gate.mayRead(event, client) && (accept?.(event) ?? true),
+    );
     source.hold(readable, page);
     if (readable.length > source.wanted) completeness = 'more';
     else if (readable.length === source.wanted && page.next && completeness === 'finish') completeness = 'unknown';

@@ -6,6 +6,7 @@ import type { Client } from '../policy.js';
 import type { Turn } from '../turn.js';
 import { foreignCursor } from './cursor.js';
 import { type Completeness, readHistory } from './history.js';
+import { searched } from './searched.js';
 import type { Subscriber } from './subscription-index.js';
 
 export interface Sink {
@@ -141,7 +142,7 @@ export class Subscription implements Subscriber {
     for (let after = from, spentMs = 0; after < upTo && !this.#closed; spentMs += LOG_PAGE_MS) {
       const page = await this.#turn(() => core.store.log({ filters, after, upTo, now: core.now(), spentMs }));
       await core.gate.trace(page.events);
-      for (const event of page.events) this.#send(event);
+      for (const event of searched(core.store, filters, page.events)) this.#send(event);
       after = page.through;
     }
   }

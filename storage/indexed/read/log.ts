@@ -17,6 +17,12 @@ const KEYS_PER_RECORD = 16;
 
 type Keep = (event: EventRecord) => boolean;
 
+/** The only events that can be wanted, up to a number: their sizes by their numbers. */
+export interface Shortlist {
+  readonly sizes: ReadonlyMap<number, number>;
+  readonly through: number;
+}
+
 /** A page in the making. */
 class Page implements LogPage {
   readonly events: EventRecord[] = [];
@@ -44,6 +50,10 @@ class Page implements LogPage {
       if (seq > this.through && seq <= upTo) sizes.set(seq, sizeAt(keys, at));
       return false;
     });
+    await this.readListed({ sizes, through: upTo });
+  }
+
+  async readListed({ sizes, through }: Shortlist): Promise<void> {
     let load = new Load();
     for (const seq of Float64Array.from(sizes.keys()).sort()) {
       if (!load.add(seq, sizes.get(seq) as number)) continue;
@@ -51,7 +61,7 @@ class Page implements LogPage {
       if (this.budget.isSpent) return;
       load = new Load();
     }
-    this.#take(load.seqs.length > 0 ? await this.snapshot.load(load.seqs) : [], upTo);
+    this.#take(load.seqs.length > 0 ? await this.snapshot.load(load.seqs) : [], through);
   }
 
   #take(records: readonly EventRecord[], through: number): void {
@@ -80,8 +90,14 @@ export async function logPage(
   viewOf: () => Promise<IndexView>,
   terms: Terms,
   { filters, after, upTo, now }: LogRequest,
+  shortlist?: Shortlist,
 ): Promise<LogPage> {
   const keep: Keep = (event) => !isTombstone(event) && !event.isExpired(now) && matchesAny(filters, event);
+  if (shortlist) {
+    const page = new Page(snapshot, after, keep);
+    await page.readListed(shortlist);
+    return { events: page.events, through: page.through };
+  }
   if (upTo - after <= RANGE_RECORDS / 8 || !filters.every(isNarrow)) return rangePage(snapshot, after, upTo, keep);
   const [view, page, searches] = [await viewOf(), new Page(snapshot, after, keep), [] as Search[]];
   for (const filter of filters) searches.push(...(await searchesOf(view, terms, filter)));
