@@ -58,7 +58,7 @@ for (const format of ['binary', 'flatbuffers'] as const) {
 const index = new SubscriptionIndex();
 for (let i = 0; i < 50_000; i++) {
   const filter = { [i % 2 === 0 ? 'authors' : '#p']: [randomBytes(32).toString('hex')] };
-  index.add({ filters: parseFilters(filter, 'subscription', DEFAULT_LIMITS), offer() {} });
+  index.add({ filters: parseFilters(filter, 'subscription', DEFAULT_LIMITS), offer: () => true });
 }
 each('look through 50,000 subscriptions', (event) => index.match(event));
 const rules = new Ruleset({ rules: TEN_RULES }, { carriers: false });

@@ -1,22 +1,20 @@
 // The relay's half of a native session, on any transport.
 
 import { signInHashOf } from '../../src/event/aether/sign-in.js';
-import { quoted, RelayError } from '../../src/event/errors.js';
-import { parseFilters } from '../../src/event/filter/parse.js';
+import { RelayError } from '../../src/event/errors.js';
 import type { JsonObject } from '../../src/event/json/json.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { Outlet, Peer } from '../../src/relay/peer.js';
-import type { Sink } from '../../src/relay/reading/subscription.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { Channel, Unfinished } from '../../src/transport/channel.js';
 import { encodeMessage, readRequests } from '../../src/wire/codec.js';
 import { formatOfFirstFrame, unwrapJson } from '../../src/wire/envelope.js';
-import { EXIT_SUB_PREFIX, REPLICA_SUB_ID } from '../../src/wire/exits.js';
 import { MessageType } from '../../src/wire/generated/aether.js';
 import { jsonFrame, readJsonRequest } from '../../src/wire/json-codec.js';
 import { errorMessage, invalidMessage, type RelayMessage, type Request } from '../../src/wire/messages.js';
 import type { Tunnel } from '../../src/wire/tunnel.js';
 import { Wire, type WireListener } from '../../src/wire/wire.js';
+import { Subscriptions } from './subscriptions.js';
 import { answerHello, type NativeOptions, noiseRequired } from './welcome.js';
 
 /** Each is verified on the event loop. */
@@ -31,6 +29,7 @@ class Session implements Outlet, WireListener {
   readonly #wire: Wire;
   /** Set by `start`, unless the relay refuses the connection, in which case no frame is read. */
   #peer: Peer | undefined;
+  #subscriptions: Subscriptions | undefined;
   #greeted = false;
   #tunnel: Tunnel | undefined;
   #signIns = 0;
@@ -153,8 +152,11 @@ class Session implements Outlet, WireListener {
   #handle(request: Request): void {
     const peer = this.#peer as Peer;
     if (request.type === 'publish') this.#publish(peer, request.event);
-    else if (request.type !== 'error') peer.inOrder(() => this.#send(this.#changeSubscription(peer, request)));
-    else {
+    else if (request.type === 'will') this.#leaveWill(peer, request.event);
+    else if (request.type !== 'error') {
+      this.#subscriptions ??= new Subscriptions(this.relay, peer, (message) => this.#send(message));
+      this.#subscriptions.handle(request);
+    } else {
       this.relay.stats.refused(request.code);
       peer.inOrder(() => this.#send(request));
     }
@@ -167,11 +169,25 @@ class Session implements Outlet, WireListener {
       peer.inOrder(() => this.#send(reply));
       return;
     }
-    peer.publish(event, (result) => {
+    peer.publish(event, (result, receivers) => {
       const eventId = event.id;
       this.#send(
-        typeof result === 'string' ? { type: 'ack', eventId, status: result } : errorMessage(result, { eventId }),
+        typeof result === 'string'
+          ? { type: 'ack', eventId, status: result, receivers }
+          : errorMessage(result, { eventId }),
       );
+    });
+  }
+
+  #leaveWill(peer: Peer, event: EventRecord | null): void {
+    const eventId = event?.id;
+    if (event && signInHashOf(event) !== undefined) {
+      this.#handle(errorMessage(invalidMessage('a sign-in cannot be a will'), { eventId }));
+      return;
+    }
+    peer.will.leave(event, (refusal) => {
+      if (refusal) this.#send(errorMessage(refusal, { eventId }));
+      else this.#send(eventId === undefined ? { type: 'withdrawn' } : { type: 'ack', eventId, status: 'held' });
     });
   }
 
@@ -185,33 +201,6 @@ class Session implements Outlet, WireListener {
     if (!event.hasValidId() || !event.hasValidSignature()) return refusal('invalid signature');
     peer.client.pubkeys.add(event.pubkey);
     return { type: 'ack', eventId, status: 'forwarded' };
-  }
-
-  #changeSubscription(peer: Peer, request: Extract<Request, { type: 'subscribe' | 'unsubscribe' }>): RelayMessage {
-    const { subId } = request;
-    try {
-      // A refused subscription must not leave an earlier one running under its id.
-      const existed = peer.unsubscribe(subId);
-      if (request.type === 'unsubscribe') {
-        if (existed) return { type: 'unsubscribed', subId };
-        throw new RelayError('subscription_not_found', `there is no subscription ${quoted(subId)}`);
-      }
-      const filters = parseFilters(request.filters, 'subscription', this.relay.limits);
-      if (subId === REPLICA_SUB_ID) peer.client.isReplica = true;
-      if (subId.startsWith(EXIT_SUB_PREFIX)) peer.client.destination = subId.slice(EXIT_SUB_PREFIX.length);
-      peer.subscribe(subId, filters, this.#sink(subId), request.after);
-      return { type: 'subscribed', subId };
-    } catch (error) {
-      return errorMessage(this.relay.refusalFor(error), { subId });
-    }
-  }
-
-  #sink(subId: string): Sink {
-    return {
-      event: (event) => this.#send({ type: 'event', subId, event, cursor: this.relay.cursorOf(event) }),
-      caughtUp: (cursor) => this.#send({ type: 'eose', subId, cursor }),
-      failed: (error) => this.#send(errorMessage(error, { subId })),
-    };
   }
 
   #send(message: RelayMessage): void {

@@ -60,6 +60,21 @@ export function createMetrics(relay: Relay, quic: QuicProcess | undefined): Regi
     by('door', relay.gauges().connections),
   );
   read(Gauge, 'aether_subscriptions', 'Open subscriptions', [], () => [[{}, relay.gauges().subscriptions]]);
+  read(Gauge, 'aether_group_members', 'Subscriptions that are in a group', ['durable'], () => {
+    const { members, durableMembers } = relay.gauges().groups;
+    return by('durable', Object.entries({ false: members, true: durableMembers }));
+  });
+  read(Gauge, 'aether_group_durable', 'Durable groups that have members here', [], () => [
+    [{}, relay.gauges().groups.durableGroups],
+  ]);
+  read(Gauge, 'aether_group_events', "Those groups' events that are unsettled or dead", ['state'], () => {
+    const { unsettled, dead } = relay.gauges().groups;
+    return by('state', Object.entries({ unsettled, dead }));
+  });
+  read(Counter, 'aether_group_events_total', "What has happened to durable groups' events", ['outcome'], () =>
+    by('outcome', Object.entries(stats.jobs)),
+  );
+  read(Gauge, 'aether_wills', 'Wills that sessions have left', [], () => [[{}, relay.gauges().wills]]);
   read(Gauge, 'aether_queue_events', 'Events that wait', ['queue'], () =>
     by('queue', Object.entries(relay.gauges().queues)),
   );

@@ -6,6 +6,7 @@ import { VERSION } from '../server/version.js';
 import { takeAsTyped } from './as-typed.js';
 import { addExamples } from './client-options.js';
 import { dataCommands } from './data-commands.js';
+import { groupsCommand } from './group-commands.js';
 import { keygenCommand } from './keygen.js';
 import { policyCommands } from './policy-commands.js';
 import { publishCommand } from './publish.js';
@@ -24,6 +25,7 @@ const commands = [
   subscribeCommand(),
   queryCommand(),
   ...dataCommands(),
+  groupsCommand(),
   ...policyCommands(),
   ...receptorCommands(),
 ];

@@ -1,6 +1,9 @@
 import { Command } from 'commander';
 import { PAGE_EVENTS } from '../client/history.js';
+import type { Token } from '../client/index.js';
 import { jsonLines } from '../event/json/lines.js';
+import { withHome } from '../files/home-path.js';
+import { readJsonFile } from '../files/text-file.js';
 import { warnOnce } from '../files/warn-once.js';
 import {
   addExamples,
@@ -13,11 +16,15 @@ import {
 } from './client-options.js';
 import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
 import { printAll } from './output.js';
+import { printJobs } from './subscribe-durably.js';
 
 interface SubscribeFlags extends RelayFlags, FilterFlags {
   readonly limit?: number;
   readonly after?: string;
   readonly count?: number;
+  readonly group?: string;
+  readonly durable?: true;
+  readonly chain?: string;
 }
 
 export function subscribeCommand(): Command {
@@ -26,17 +33,34 @@ export function subscribeCommand(): Command {
     .option('--limit <n>', 'begin with this many stored events, newest first', wholeNumber)
     .option('--after <cursor>', 'begin with everything stored after this cursor; 0 is the start')
     .option('--count <n>', 'exit after this many events', wholeNumber)
+    .option('--group <name>', "share the events with the other members of this group of --key's")
+    .option('--durable', 'have the relay keep the place of the group, and settle each event once it is printed')
+    .option('--chain <file>', "capability tokens, as JSON, that let --key into another key's group")
     .action(subscribe);
   return addExamples(
     command,
     'aether subscribe --kind 1 --tag t=tasks | jq -r .content',
     'aether subscribe --protocol nostr,anp2 --limit 20',
+    'aether subscribe --tag t=jobs --group printers --durable --key team.key',
   );
 }
 
+function checkGroupFlags({ group, durable, chain, key, identity, after, limit, count }: SubscribeFlags): void {
+  if (group === undefined) {
+    if (durable || chain !== undefined) throw new Error('--durable and --chain need --group');
+    return;
+  }
+  if ((key ?? identity) === undefined) throw new Error('--group needs --key, since a group belongs to a key');
+  if (limit !== undefined || (after !== undefined && !durable))
+    throw new Error('a group shares out live events; for stored ones, give --durable and --after');
+  if (count === 0) throw new Error('with --group, --count must be 1 or more');
+}
+
 async function subscribe(flags: SubscribeFlags): Promise<void> {
+  checkGroupFlags(flags);
+  const chain = flags.chain === undefined ? undefined : (readJsonFile(withHome(flags.chain)) as Token[]);
   const filters = filtersOf(flags).map((filter) => ({ ...filter, limit: flags.limit ?? filter.limit }));
-  const { after } = flags;
+  const { after, group, count } = flags;
   if (after !== undefined && flags.limit !== undefined) warnOnce('--limit is ignored, since --after gives every match');
   // By itself, the relay would send one page of them.
   const everything = filters.every(({ ids, since, until, limit }) =>
@@ -46,11 +70,13 @@ async function subscribe(flags: SubscribeFlags): Promise<void> {
   const stop = (): void => pool.close();
   process.stdout.on('error', stop);
   process.once('SIGINT', stop).once('SIGTERM', stop);
+  if (group !== undefined && flags.durable)
+    return printJobs(pool, group, filters, { after, chain, count }).finally(stop);
   async function* lines(): AsyncGenerator<Uint8Array> {
-    const subscription = await pool.subscribe(filters, { after, everything });
+    const subscription = await pool.subscribe(filters, group === undefined ? { after, everything } : { group, chain });
     for (const { url, transport = '' } of pool.relays)
       console.error(`subscribed at ${url}${url.startsWith(transport) ? '' : ` over ${transport}`}`);
-    let left = flags.count ?? Infinity;
+    let left = count ?? Infinity;
     for await (const event of left > 0 ? subscription : []) {
       yield jsonLines([event]);
       if (--left === 0) break;

@@ -1,23 +1,12 @@
-// Delegation tokens (Aether §8). Relays know nothing of them: whoever is asked to act checks the chain.
-import { isHex } from '../event/bytes/bytes.js';
-import { blake3, ed25519Signer, encodeUtf8, fromHex, toHex, verifyEd25519 } from '../event/bytes/platform.js';
-import { quoted } from '../event/errors.js';
-import { isObject } from '../event/json/json.js';
-import { NS_PER_MS, parseUint64, unixTimeToNs } from '../event/time.js';
+// Delegation tokens (Aether §8). Whoever is asked to act checks the chain, as a relay does for a group's members.
+import { CapabilityError, checkChain, checkLinks, type Token, tokenId } from '../event/aether/tokens.js';
+import { ed25519Signer, fromHex, toHex } from '../event/bytes/platform.js';
+import { NS_PER_MS } from '../event/time.js';
 import { hexOf, signer } from './input/keys.js';
 import { optionReader } from './input/options.js';
 import { instant, spanOf, type Time } from './input/times.js';
 import { asGiven, listOf, orNone, text, wrong } from './input/values.js';
 import type { Key } from './key.js';
-
-/** Plain JSON. A time is nanoseconds, in a decimal string since JSON numbers would round it, or else seconds. */
-export interface Token {
-  readonly issuer: string;
-  readonly subject: string;
-  readonly capability: string;
-  readonly caveats: Readonly<Record<string, string | number>>;
-  readonly signature: string;
-}
 
 export interface Grant {
   readonly subject: string;
@@ -39,32 +28,8 @@ export interface Demand {
   readonly now?: Time | undefined;
 }
 
-export type CapabilityFault =
-  'malformed' | 'forged' | 'untrusted' | 'widened' | 'not_granted' | 'not_in_force' | 'used_up';
-
-export class CapabilityError extends Error {
-  override readonly name: string = 'CapabilityError';
-
-  constructor(
-    readonly code: CapabilityFault,
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
-interface Bounds {
-  notBefore?: bigint;
-  notAfter?: bigint;
-  maxUses?: bigint;
-}
-
-const MAX_LINKS = 16;
 /** An earlier time, in nanoseconds, would be read back as seconds. */
 const EARLIEST_MS = 1e9;
-/** In ASCII, every language's canonical JSON is the same. */
-const CAPABILITY = /^[!-9;-~]+(:[!-9;-~]+)*$/;
-const MAX_CAPABILITY_LENGTH = 1024;
 
 /** What is no key is left as it is, for the check of the chain to refuse. */
 const keyIfAny = (value: unknown): string => hexOf(value) ?? (value as string);
@@ -86,11 +51,6 @@ const readDemand = optionReader<Demand & { now?: bigint }>(
   { roots: listOf(keyIfAny), subject: keyIfAny, capability: text, uses: orNone(counts), now: orNone(instant) },
   { guarded: ['roots', 'subject', 'capability', 'uses', 'now'] },
 );
-
-export function tokenId({ issuer, subject, capability, caveats }: Omit<Token, 'signature'>): string {
-  const names = ['capability', 'caveats', 'issuer', 'subject', ...Object.keys(caveats)].sort();
-  return toHex(blake3(encodeUtf8(JSON.stringify({ issuer, subject, capability, caveats }, names))));
-}
 
 /** Begins a chain. */
 export function issue(key: Key, grant: Grant): Token[] {
@@ -116,23 +76,7 @@ export function delegate(key: Key, chain: readonly Token[], given: Grant): Token
 export function verifyChain(chain: unknown, demand: Demand): void {
   const { roots, subject, capability, uses, now: time = BigInt(Date.now()) * NS_PER_MS } = readDemand(demand);
   if (!roots || capability === undefined) throw new TypeError('verifyChain needs roots, subject and capability');
-  const links = checkLinks(chain);
-  const [first, last] = [links[0]?.token, links.at(-1)?.token] as [Token, Token];
-  if (!roots.includes(first.issuer))
-    throw new CapabilityError('untrusted', 'the chain does not begin at a trusted root');
-  if (last.subject !== subject) throw new CapabilityError('not_granted', 'the chain was granted to another key');
-  if (!covers(last.capability, capability)) {
-    throw new CapabilityError('not_granted', `${quoted(last.capability)} does not cover ${quoted(capability)}`);
-  }
-  for (const { id, notBefore = time, notAfter = time, maxUses } of links) {
-    if (time < notBefore) throw new CapabilityError('not_in_force', 'a token is not yet in force');
-    if (time > notAfter) throw new CapabilityError('not_in_force', 'a token has expired');
-    if (maxUses === undefined) continue;
-    if (!uses) throw new CapabilityError('used_up', 'a token has max_uses, and there is no `uses` to count in');
-    if ((uses.get(id) ?? 0) >= maxUses) throw new CapabilityError('used_up', `a token has had its ${maxUses} uses`);
-  }
-  const counted = new Set(links.flatMap(({ id, maxUses }) => (maxUses === undefined ? [] : id)));
-  for (const id of counted) uses?.set(id, (uses.get(id) ?? 0) + 1);
+  checkChain(chain, { roots, subject, capability, uses, time });
 }
 
 function timeOf(value: unknown, name: string): string {
@@ -142,65 +86,4 @@ function timeOf(value: unknown, name: string): string {
     'malformed',
     `${name}: a token's dates must be valid, and from ${new Date(EARLIEST_MS).toJSON()} on`,
   );
-}
-
-function covers(granted: string, wanted: string): boolean {
-  const parts = wanted.split(':');
-  return granted.split(':').every((part, i) => part === parts[i] || (part === '*' && i < parts.length));
-}
-
-/** All that does not depend on who asks, for what, and when. A bound that a link leaves out is its parent's. */
-function checkLinks(chain: unknown): (Bounds & { id: string; token: Token })[] {
-  if (!Array.isArray(chain) || chain.length === 0 || chain.length > MAX_LINKS) {
-    throw new CapabilityError('malformed', `a chain is a list of 1 to ${MAX_LINKS} tokens`);
-  }
-  let inherited: Bounds = {};
-  return chain.map((token: unknown, i) => {
-    checkShape(token);
-    const [bounds, id, parent] = [boundsOf(token), tokenId(token), chain[i - 1] as Token | undefined];
-    if (!verifyEd25519(fromHex(token.signature), fromHex(id), fromHex(token.issuer))) {
-      throw new CapabilityError('forged', `token ${i + 1} is not signed by its issuer`);
-    }
-    if (parent && parent.subject !== token.issuer) {
-      throw new CapabilityError('untrusted', `token ${i + 1} is not issued by the subject of the one before`);
-    }
-    const exceeds = (a: bigint | undefined, b: bigint | undefined): boolean =>
-      a !== undefined && b !== undefined && a > b;
-    const outlasts = exceeds(inherited.notBefore, bounds.notBefore) || exceeds(bounds.notAfter, inherited.notAfter);
-    if (
-      outlasts ||
-      exceeds(bounds.maxUses, inherited.maxUses) ||
-      (parent && !covers(parent.capability, token.capability))
-    ) {
-      throw new CapabilityError('widened', `token ${i + 1} grants more than its issuer was granted`);
-    }
-    inherited = { ...inherited, ...bounds };
-    return { ...bounds, id, token };
-  });
-}
-
-function checkShape(token: unknown): asserts token is Token {
-  const { issuer, subject, capability, caveats, signature } = isObject(token) ? token : ({} as Record<string, unknown>);
-  if (!isHex(issuer, 32) || !isHex(subject, 32) || !isHex(signature, 64) || !isObject(caveats)) {
-    throw new CapabilityError('malformed', 'a token has an issuer, a subject and a signature in hex, and caveats');
-  }
-  if (typeof capability !== 'string' || capability.length > MAX_CAPABILITY_LENGTH || !CAPABILITY.test(capability)) {
-    throw new CapabilityError('malformed', 'a capability is parts of printable ASCII, joined by colons');
-  }
-}
-
-function boundsOf({ caveats }: Token): Bounds {
-  const bounds: Bounds = {};
-  for (const [name, value] of Object.entries(caveats)) {
-    const number = parseUint64(value);
-    if (!['not_before', 'not_after', 'expiry', 'max_uses'].includes(name)) {
-      throw new CapabilityError('malformed', `the caveat ${quoted(name)} is unknown, so it cannot be honoured`);
-    }
-    if (number === undefined) throw new CapabilityError('malformed', `the caveat ${name} must be a whole number`);
-    const time = unixTimeToNs(number);
-    if (name === 'max_uses') bounds.maxUses = number;
-    else if (name === 'not_before') bounds.notBefore = time;
-    else if (bounds.notAfter === undefined || time < bounds.notAfter) bounds.notAfter = time;
-  }
-  return bounds;
 }

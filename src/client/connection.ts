@@ -8,10 +8,12 @@ import { type ClientLink, HandshakeError } from '../wire/client-link.js';
 import { encodeMessage, sizeOf } from '../wire/codec.js';
 import { EXIT_SUB_PREFIX } from '../wire/exits.js';
 import type { ClientMessage, ErrorMessage, RelayMessage } from '../wire/messages.js';
+import type { GroupOrder, GroupReport, GroupTerms } from '../wire/work.js';
 import { SESSION_CARE, SESSION_CHOICES, type SessionChoices } from './connect-options.js';
 import { routeTo, urlText } from './dial.js';
 import { ConnectionError, TimeoutError } from './errors.js';
 import { checkedFilters, type EventFilter, type Filters, readFilters } from './filters.js';
+import { GROUP_CARE, GROUP_OPTIONS, type GroupOptions, type Joining, joiningOf } from './group-options.js';
 import { allStored, cutOffAt, START_CURSOR } from './history.js';
 import { type SignedEvent, signedEvent } from './input/events.js';
 import { optionReader, type Readers } from './input/options.js';
@@ -20,14 +22,14 @@ import type { Key } from './key.js';
 import { type Deadline, MAX_TIMER_MS, PATIENCE, type Patience, patiently, whenImpatient } from './patience.js';
 import { type QueryResult, resultOf, withLimits } from './query-result.js';
 import { directRoute, isRefusal, type Route, type Session } from './route/session.js';
-import { Inbox, type Subscription } from './subscription.js';
+import { checkGenuine, Inbox, type Subscription } from './subscription.js';
 
 export interface ConnectOptions extends Patience, SessionChoices {
   /** @internal How to reach the relay. The URL is then only its name. */
   readonly route?: Route | undefined;
 }
 
-export interface SubscribeOptions extends Patience {
+export interface SubscribeOptions extends Patience, GroupOptions {
   readonly after?: string | undefined;
   /** Events for which this holds are passed over unverified, as those are that the reader already has. */
   readonly skip?: (id: string) => boolean;
@@ -40,13 +42,18 @@ export interface SubscribeOptions extends Patience {
 export const CONNECT_OPTIONS: Readers<ConnectOptions & Deadline> = { ...SESSION_CHOICES, route: asGiven, ...PATIENCE };
 
 const readConnectOptions = optionReader<ConnectOptions & Deadline>('connect', CONNECT_OPTIONS, SESSION_CARE);
-const readSubscribeOptions = optionReader<SubscribeOptions & Deadline>('connection.subscribe', {
-  after: (value, name) => (value === 0 ? START_CURSOR : text(value, `${name}, the cursor of one connection,`)),
-  skip: callback,
-  onSkip: callback,
-  onLive: callback,
-  ...PATIENCE,
-});
+const readSubscribeOptions = optionReader<SubscribeOptions & Deadline>(
+  'connection.subscribe',
+  {
+    after: (value, name) => (value === 0 ? START_CURSOR : text(value, `${name}, the cursor of one connection,`)),
+    skip: callback,
+    onSkip: callback,
+    onLive: callback,
+    ...GROUP_OPTIONS,
+    ...PATIENCE,
+  },
+  GROUP_CARE,
+);
 const readPublishOptions = optionReader<Deadline>('connection.publish', PATIENCE);
 const readQueryOptions = optionReader<Deadline>('connection.query', PATIENCE);
 const readStreamOptions = optionReader<Deadline>('connection.openStream', PATIENCE);
@@ -58,6 +65,13 @@ interface Waiter<Result> {
   reject(error: Error): void;
 }
 
+interface Ack {
+  readonly status: PublishStatus;
+  readonly receivers?: number | undefined;
+}
+
+/** What a withdrawn will's answer is filed under, having no id. */
+const NO_EVENT = '';
 const CONNECT_TIMEOUT_MS = 10_000;
 /** Unread bytes of one subscription past which the socket is not read, unless something else waits on it. */
 const PAUSE_BYTES = 1024 * 1024;
@@ -76,8 +90,13 @@ export class Connection {
   readonly #session: Session;
   readonly #link: ClientLink;
   /** The relay answers publishes in the order sent. */
-  readonly #publishes: (Waiter<PublishStatus> & { id: string })[] = [];
-  readonly #confirmations = new Map<string, Waiter<void>>();
+  readonly #publishes: (Waiter<RelayMessage> & { id: string })[] = [];
+  /** By subscription, what waits for an answer of some type. */
+  readonly #confirmations = new Map<
+    string,
+    Waiter<RelayMessage> & { type: RelayMessage['type']; events: EventRecord[] }
+  >();
+  readonly #identities = new Set<string>();
   readonly #inboxes = new Map<string, Inbox>();
   #subscriptionCount = 0;
   #paused = false;
@@ -136,8 +155,9 @@ export class Connection {
     }
   }
 
-  async #signIn(key: Key, signal: AbortSignal): Promise<void> {
+  async #signIn(key: Key, signal?: AbortSignal): Promise<void> {
     try {
+      this.#identities.add(key.pubkey);
       const hash = this.#link.handshakeHash;
       if (!hash) throw new HandshakeError('proving an identity needs Noise');
       const createdAt = secondsToNs(Math.floor(Date.now() / 1000));
@@ -187,28 +207,70 @@ export class Connection {
   }
 
   /** Resolves on the relay's ack. Many may be under way at once, and take effect in order. */
-  publish(signed: SignedEvent, options?: Patience): Promise<PublishStatus> {
-    let patience: Deadline | undefined;
-    const answer = new Promise<PublishStatus>((resolve, reject) => {
-      const event = signedEvent(signed);
-      if (options !== undefined) patience = readPublishOptions(options);
-      patience?.signal?.throwIfAborted();
+  async publish(signed: SignedEvent, options?: Patience): Promise<PublishStatus> {
+    const [event, patience] = [signedEvent(signed), options === undefined ? {} : readPublishOptions(options)];
+    patience.signal?.throwIfAborted();
+    return (await patiently(this.post(event), patience)).status;
+  }
+
+  /** @internal The same, with all that the ack says. */
+  post(event: EventRecord): Promise<Ack> {
+    return this.#post({ type: 'publish', event }) as Promise<Ack>;
+  }
+
+  /** The relay publishes this event when the session ends, however it does. It replaces an earlier will; `null` withdraws that. */
+  async leaveWill(signed: SignedEvent | null): Promise<void> {
+    this.#checkRelayHas('max_will_bytes', 'wills');
+    await this.#post({ type: 'will', event: signed === null ? null : signedEvent(signed) });
+  }
+
+  #post(message: Extract<ClientMessage, { type: 'publish' | 'will' }>): Promise<RelayMessage> {
+    return new Promise((resolve, reject) => {
       if (this.#closedBy) throw this.#closedBy;
-      const bytes = event.size;
+      const { id = NO_EVENT, size: bytes = 0 } = message.event ?? {};
       const limit = this.limits.max_event_bytes ?? Infinity;
       if (bytes > limit) throw new RelayError('too_large', `the event has ${bytes} bytes; the limit is ${limit}`);
-      const message: ClientMessage = { type: 'publish', event };
       if (bytes * JSON_GROWTH > limit) this.#checkedSize(message);
       this.#link.send(message);
-      this.#publishes.push({ id: event.id, bytes, resolve, reject });
+      this.#publishes.push({ id, bytes, resolve, reject });
       this.#expectAnswer();
     });
-    return patience ? patiently(answer, patience) : answer;
   }
 
   /** Resolves once the relay has it, so nothing published from then on is missed. The signal also ends it later. */
   async subscribe(filters: Filters, options?: SubscribeOptions): Promise<Subscription> {
-    return this.#subscribe(readFilters(filters), readSubscribeOptions(options), false);
+    const read = readSubscribeOptions(options);
+    return this.join(readFilters(filters), read, joiningOf(read));
+  }
+
+  /** @internal Subscribes, in a group if there is one. */
+  async join(filters: EventFilter[], options: SubscribeOptions, joining: Joining | undefined): Promise<Inbox> {
+    const key = joining?.key;
+    if (joining) this.#checkRelayHas('max_group_members', 'groups');
+    if (joining && (!this.#link.handshakeHash || (!key && this.#identities.size === 0)))
+      throw new TypeError("a group's member must sign in, which needs Noise, and a pool's key or an identity");
+    // Not awaited, so that nothing published meanwhile gets ahead of the subscription. A failure closes the connection.
+    if (key && !this.#identities.has(key.pubkey)) this.#signIn(key).catch(() => {});
+    return this.#subscribe(filters, options, false, joining?.id, joining?.terms);
+  }
+
+  /** @internal Resolves once the relay has acted on it, and on all that went before. */
+  async unsubscribe(subId: string, drain?: boolean): Promise<void> {
+    await this.#ask({ type: 'unsubscribe', subId, drain }, 'unsubscribed');
+  }
+
+  /** @internal For a message whose answer nobody waits for. */
+  tell(message: ClientMessage): void {
+    this.#link.send(message);
+  }
+
+  /** @internal The events are verified. */
+  async manage(order: GroupOrder): Promise<GroupReport & { events: EventRecord[] }> {
+    this.#checkRelayHas('max_group_members', 'groups');
+    const events: EventRecord[] = [];
+    const report = await this.#ask({ type: 'groups', subId: this.#nextId(), ...order }, 'report', events);
+    for (const event of events) checkGenuine(event);
+    return { ...(report as GroupReport), events };
   }
 
   /** The stored matches, newest first. */
@@ -239,6 +301,10 @@ export class Connection {
     return found;
   }
 
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.close();
+  }
+
   /** Ends the subscriptions, and rejects the publishes and queries that are not yet answered. */
   close(): void {
     const error = new ConnectionError('the connection was closed');
@@ -251,24 +317,27 @@ export class Connection {
     filters: EventFilter[],
     options: SubscribeOptions,
     storedOnly: boolean,
-    subId = (++this.#subscriptionCount).toString(36),
+    subId = this.#nextId(),
+    group?: GroupTerms,
   ): Promise<Inbox> {
     const { after, signal } = options;
     if (this.#closedBy) throw this.#closedBy;
     signal?.throwIfAborted();
     const checked = checkedFilters(filters);
-    // In the binary format, an earlier relay would not see the field, and would send everything.
-    if (this.limits.max_search_length === undefined && checked.some(({ search }) => search)) {
-      throw new RelayError('invalid_message', `the relay at ${this.url} is of a release that has no search`);
-    }
-    const message: ClientMessage = { type: 'subscribe', subId, filters, after };
+    if (checked.some(({ search }) => search)) this.#checkRelayHas('max_search_length', 'search');
+    const message = { type: 'subscribe', subId, filters, after, group } as const;
     const bytes = this.#checkedSize(message);
     const inbox = new Inbox({
+      id: subId,
       filters: checked,
       ...options,
       storedOnly,
       cutOffAt: storedOnly || after !== undefined ? Infinity : cutOffAt(filters, this.limits),
       onRead: () => this.#regulate(),
+      onDrain: async () => {
+        await this.unsubscribe(subId, group && true).catch(() => {});
+        this.#inboxes.delete(subId);
+      },
       onClose: () => {
         stopWaiting();
         if (this.#inboxes.delete(subId)) this.#link.send({ type: 'unsubscribe', subId });
@@ -278,13 +347,33 @@ export class Connection {
     this.#inboxes.set(subId, inbox);
     // A query's time runs until its last event, and a subscription's until it is confirmed.
     const stopWaiting = whenImpatient(storedOnly ? options : { signal }, (reason) => inbox.close(reason));
-    const confirmed = new Promise<void>((resolve, reject) => {
-      this.#confirmations.set(subId, { bytes, resolve, reject });
+    await patiently(this.#ask(message, 'subscribed', [], bytes), options, () => inbox.close());
+    return inbox;
+  }
+
+  #nextId(): string {
+    return (++this.#subscriptionCount).toString(36);
+  }
+
+  /** `events` gets those that come under the message's id meanwhile, unless an inbox does. */
+  #ask(
+    message: ClientMessage & { subId: string },
+    type: RelayMessage['type'],
+    events: EventRecord[] = [],
+    bytes = 0,
+  ): Promise<RelayMessage> {
+    return new Promise((resolve, reject) => {
+      if (this.#closedBy) throw this.#closedBy;
+      this.#confirmations.set(message.subId, { type, events, bytes, resolve, reject });
       this.#link.send(message);
       this.#expectAnswer();
     });
-    await patiently(confirmed, options, () => inbox.close()).finally(() => this.#confirmations.delete(subId));
-    return inbox;
+  }
+
+  /** An earlier relay would pass over a field that it does not know, and so do the wrong thing without a word. */
+  #checkRelayHas(limit: string, feature: string): void {
+    if (this.limits[limit] !== undefined) return;
+    throw new RelayError('invalid_message', `the relay at ${this.url} is of a release that has no ${feature}`);
   }
 
   /** Refused here, since a frame over the relay's limit would end the whole session. */
@@ -325,11 +414,15 @@ export class Connection {
   #receive(message: RelayMessage): void {
     this.#heard = true;
     this.#farewell = undefined;
-    if (message.type === 'ack') this.#answered(message.eventId)?.resolve(message.status);
+    if (message.type === 'ack') this.#answered(message.eventId)?.resolve(message);
+    else if (message.type === 'withdrawn') this.#answered(NO_EVENT)?.resolve(message);
     else if (message.type === 'error') this.#refused(message);
-    else if (message.type === 'subscribed') this.#confirmations.get(message.subId)?.resolve();
-    else if (message.type !== 'unsubscribed') {
+    else if (message.type !== 'event' && message.type !== 'eose') {
+      const waiter = this.#confirmations.get(message.subId);
+      if (waiter?.type === message.type && this.#confirmations.delete(message.subId)) waiter.resolve(message);
+    } else {
       const inbox = this.#inboxes.get(message.subId);
+      if (!inbox && message.type === 'event') this.#confirmations.get(message.subId)?.events.push(message.event);
       inbox?.push(message);
       if (!inbox || inbox.queuedBytes <= PAUSE_BYTES) return;
       if (inbox.queuedBytes > MAX_UNREAD_BYTES) {
@@ -339,7 +432,7 @@ export class Connection {
     }
   }
 
-  #answered(eventId: string): Waiter<PublishStatus> | undefined {
+  #answered(eventId: string): Waiter<RelayMessage> | undefined {
     const at = this.#publishes.findIndex(({ id }) => id === eventId);
     return at > 0 ? this.#publishes.splice(at, 1)[0] : at === 0 ? this.#publishes.shift() : undefined;
   }
@@ -347,12 +440,15 @@ export class Connection {
   #refused({ code, message, eventId, subId, retryAfterMs, pow }: ErrorMessage): void {
     const error = new RelayError(code, message, { retryAfterMs, pow });
     if (pow !== undefined) this.#powAsked = { bits: pow, until: Date.now() + POW_MEMORY_MS };
+    // A settle came too late, and the event is handed out again.
+    if (eventId !== undefined && subId !== undefined) return;
     if (eventId !== undefined) this.#answered(eventId)?.reject(error);
     else if (subId === undefined) this.#farewell = error;
     else {
       const inbox = this.#inboxes.get(subId);
       this.#inboxes.delete(subId);
       this.#confirmations.get(subId)?.reject(error);
+      this.#confirmations.delete(subId);
       inbox?.end(error);
     }
   }
@@ -387,6 +483,7 @@ export class Connection {
     if (this.#closedBy) return;
     this.#closedBy = error;
     for (const waiter of [...this.#publishes.splice(0), ...this.#confirmations.values()]) waiter.reject(error);
+    this.#confirmations.clear();
     for (const inbox of this.#inboxes.values()) inbox.end(error);
     for (const stream of this.#streams) stream.#fail(error);
     clearTimeout(this.#watchdog);

@@ -10,6 +10,37 @@ export class TimeoutError extends ConnectionError {
   override readonly name: string = 'TimeoutError';
 }
 
+/** Every relay said that nobody got the request, so there is no need to wait for the timeout. */
+export class NoRespondersError extends TimeoutError {
+  override readonly name: string = 'NoRespondersError';
+}
+
+/** A chunk of a streamed answer did not arrive, though a later one did. */
+export class MissingChunkError extends ConnectionError {
+  override readonly name: string = 'MissingChunkError';
+}
+
+/** The other side answered that it could not do it. */
+export class RemoteError extends Error {
+  override readonly name: string = 'RemoteError';
+  readonly #pubkey: string | undefined;
+
+  constructor(message?: string, options?: ErrorOptions & { readonly pubkey?: string }) {
+    super(message, options);
+    this.#pubkey = options?.pubkey;
+  }
+
+  /** Who answered so. */
+  get pubkey(): string | undefined {
+    return this.#pubkey;
+  }
+}
+
+/** Thrown by a job's handler, it sets the job aside as dead at once, where any other error has it tried again. */
+export class PermanentError extends Error {
+  override readonly name: string = 'PermanentError';
+}
+
 /** The relay sent an event that is forged, or that was not asked for. */
 export class VerificationError extends Error {
   override readonly name: string = 'VerificationError';

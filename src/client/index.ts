@@ -1,3 +1,4 @@
+export { CapabilityError, type CapabilityFault, type Token, tokenId } from '../event/aether/tokens.js';
 export { type ErrorCode, RelayError } from '../event/errors.js';
 export type { EventRecord } from '../event/record.js';
 export type { Protocol, Tag } from '../event/rules.js';
@@ -5,17 +6,14 @@ export type { PublishStatus } from '../event/status.js';
 export type { Transport } from '../transport/channel.js';
 export { HandshakeError } from '../wire/client-link.js';
 export type { Format } from '../wire/messages.js';
+export type { GroupSummary } from '../wire/work.js';
 export { type DatedDraft, postQuantumMessage } from './anp2.js';
 export { authorization, type SignedRequest } from './authorization.js';
 export {
-  CapabilityError,
-  type CapabilityFault,
   type Demand,
   delegate,
   type Grant,
   issue,
-  type Token,
-  tokenId,
   verifyChain,
 } from './capabilities.js';
 export {
@@ -25,7 +23,15 @@ export {
   type SubscribeOptions,
 } from './connection.js';
 export type { Draft, LooseDraft } from './draft.js';
-export { ConnectionError, TimeoutError, VerificationError } from './errors.js';
+export {
+  ConnectionError,
+  MissingChunkError,
+  NoRespondersError,
+  PermanentError,
+  RemoteError,
+  TimeoutError,
+  VerificationError,
+} from './errors.js';
 export type { EventFilter, Filters, LooseFilter } from './filters.js';
 export { allStored } from './history.js';
 export type { Content } from './input/content.js';
@@ -40,15 +46,15 @@ export type { PoolOptions, PoolSubscribeOptions, PublishOptions, RelayAddress } 
 export { Pool } from './pool/pool.js';
 export { QuorumError, type Receipt, type RelayResult } from './pool/publication.js';
 export type { QueryResult } from './query-result.js';
-export {
-  RemoteError,
-  type RequestHandler,
-  type RequestOptions,
-  request,
-  type ServeOptions,
-  serve,
-} from './requests.js';
 export { Counter, ObservedRemoveSet, Register } from './state/crdts.js';
 export type { SharedOptions } from './state/replica.js';
 export { type Removal, StateView, type ViewListener } from './state/view.js';
 export type { Subscription } from './subscription.js';
+export type { RequestContext, RequestHandler } from './work/answer.js';
+export type { RequestOptions } from './work/call.js';
+export { type ConsumeOptions, type Consumer, consume, type JobContext, type JobHandler } from './work/consume.js';
+export { deadJobs, discardJobs, listGroups, removeGroup, reviveJobs } from './work/groups.js';
+export { type Attendee, Presence, type PresenceOptions } from './work/presence.js';
+export { type Answers, type RequestManyOptions, request, requestMany } from './work/request.js';
+export { requestStream } from './work/request-stream.js';
+export { type ServeOptions, type Server, serve } from './work/serve.js';

@@ -4,11 +4,13 @@ import { warnOnce } from '../files/warn-once.js';
 import { VerificationError } from './errors.js';
 
 /** Verified events, for one reader. Leaving a `for await` loop closes it. */
-export interface Subscription extends AsyncIterable<EventRecord> {
+export interface Subscription extends AsyncIterable<EventRecord>, AsyncDisposable {
   /** Pass it as `after` to go on from the last event read. Undefined until newest-first history has been read. */
   readonly cursor: string | undefined;
   /** Whether the reader is past the stored events. */
   readonly live: boolean;
+  /** Resolves once the relay sends no more. The loop ends when it has read what was sent before. */
+  drain(): Promise<void>;
   close(): void;
 }
 
@@ -16,9 +18,11 @@ export interface Subscription extends AsyncIterable<EventRecord> {
 export interface Arrival {
   readonly event?: EventRecord;
   readonly cursor?: string | undefined;
+  readonly attempt?: number | undefined;
 }
 
 export interface InboxOptions {
+  readonly id: string;
   readonly filters: readonly Filter[];
   readonly after?: string | undefined;
   readonly skip?: (id: string) => boolean;
@@ -29,16 +33,26 @@ export interface InboxOptions {
   readonly cutOffAt: number;
   /** Called when the queue has shrunk or the reader has begun to wait. */
   onRead(): void;
+  /** Resolves once the relay sends no more, and never rejects. */
+  onDrain(): Promise<void>;
   onClose(): void;
 }
 
 export const TWO_READERS = 'two loops are reading one subscription, and one of them will starve; subscribe for each';
 export const READ_AGAIN = 'a subscription ends when its for await loop is left, so another loop over it gets nothing';
 
+export function checkGenuine(event: EventRecord): void {
+  if (event.hasValidId() && event.hasValidSignature()) return;
+  throw new VerificationError(`the relay sent a forged event, ${event.id}`);
+}
+
 export class Inbox implements Subscription {
   cursor: string | undefined;
   live = false;
   queuedBytes = 0;
+  /** In a durable group, that of the last event read. */
+  attempt = 1;
+  #draining: Promise<void> | undefined;
   #queue: Arrival[] = [];
   #wake: (() => void) | undefined;
   #ended = false;
@@ -48,6 +62,14 @@ export class Inbox implements Subscription {
 
   constructor(readonly options: InboxOptions) {
     this.cursor = options.after;
+  }
+
+  get id(): string {
+    return this.options.id;
+  }
+
+  get wasDrained(): boolean {
+    return this.#draining !== undefined;
   }
 
   get starved(): boolean {
@@ -69,6 +91,15 @@ export class Inbox implements Subscription {
     this.#wakeReader();
   }
 
+  async drain(): Promise<void> {
+    if (!this.#ended) this.#draining ??= this.options.onDrain().then(() => this.end());
+    await this.#draining;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.close();
+  }
+
   close(error?: Error): void {
     this.#queue = [];
     this.end(error);
@@ -87,7 +118,8 @@ export class Inbox implements Subscription {
           });
           continue;
         }
-        const { event, cursor } = arrival;
+        const { event, cursor, attempt = 1 } = arrival;
+        this.attempt = attempt;
         const wanted = event !== undefined && !this.options.skip?.(event.id) && this.#verify(event);
         if (!this.live) this.#countStored(event);
         if (this.live || this.options.after !== undefined) this.cursor = cursor ?? this.cursor;
@@ -122,9 +154,7 @@ export class Inbox implements Subscription {
    * an honest relay may differ, and a stranger's event must not end the subscription.
    */
   #verify(event: EventRecord): boolean {
-    if (!event.hasValidId() || !event.hasValidSignature()) {
-      throw new VerificationError(`the relay sent a forged event, ${event.id}`);
-    }
+    checkGenuine(event);
     const { filters } = this.options;
     if (matchesAny(filters, event)) return true;
     if (filters.some((filter) => matches({ ...filter, search: undefined }, event))) return false;

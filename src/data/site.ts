@@ -1,12 +1,14 @@
 import { rmSync } from 'node:fs';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
-import { packEvents } from '../../storage/threaded/batch.js';
+import { packEvents, unpackEvents } from '../../storage/threaded/batch.js';
 import type { StoreCalls } from '../../storage/threaded/calls.js';
 import { RemoteStore } from '../../storage/threaded/remote-store.js';
 import { manage } from '../access/management.js';
 import { messageOf } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { FolderHeldError, holdDataFolder } from '../files/data-folder.js';
+import { backstageOf } from '../relay/backstage.js';
+import type { GroupAnswer } from '../relay/groups/management.js';
 import { innerPeer } from '../relay/inner-peer.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import { Relay } from '../relay/relay.js';
@@ -20,6 +22,7 @@ import { type RunningAccess, startAccess, viewsFolder } from '../server/start-ac
 import { startMembrane } from '../server/start-membrane.js';
 import { type SyncRequest, type SyncResult, syncWith } from '../server/sync.js';
 import { contentRefusal } from '../society/content.js';
+import type { GroupOrder } from '../wire/work.js';
 
 /** A data folder, opened here or reached through the relay that is running on it. */
 export interface Site {
@@ -34,6 +37,8 @@ export interface Site {
   sync(request: SyncRequest): Promise<SyncResult>;
   /** One of NIP-86's methods. */
   manage(method: string, params: readonly unknown[]): Promise<unknown>;
+  /** Without an owner, it is about everyone's groups. */
+  manageGroups(order: GroupOrder, owner: string | undefined): Promise<GroupAnswer>;
   close(): Promise<void>;
 }
 
@@ -132,6 +137,10 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
       pipeline ??= startPipeline();
       return manage((await pipeline).membrane, method, params);
     },
+    async manageGroups(order, owner) {
+      pipeline ??= startPipeline();
+      return backstageOf((await pipeline).relay).groups.manage(order, { owner, client: undefined });
+    },
     async close() {
       await (await pipeline?.catch(() => undefined))?.relay.close();
       await store.close().finally(release);
@@ -154,6 +163,10 @@ async function reachRelay({ data, storage }: Config): Promise<Site & { isMeant: 
     scrubViews: () => relay.call('scrubViews', undefined),
     sync: (request) => relay.call('sync', request),
     manage: (method, params) => relay.call('manage', { method, params }),
+    async manageGroups(order, owner) {
+      const { report, bytes } = await relay.call('manageGroups', { order, owner });
+      return { ...report, events: unpackEvents(bytes) };
+    },
     close,
   };
 }

@@ -12,7 +12,7 @@ import { RecentProofs } from './publishing/recent-proofs.js';
 import { Verifier } from './publishing/verifier.js';
 import type { Cursors } from './reading/cursor.js';
 import { Follower } from './reading/follower.js';
-import { SubscriptionIndex } from './reading/subscription-index.js';
+import { type Subscriber, SubscriptionIndex } from './reading/subscription-index.js';
 import { Stats } from './stats.js';
 import type { AppendResult, Store } from './store.js';
 
@@ -54,6 +54,8 @@ export class Core {
   /** Why the relay serves nothing more until it is restarted, and what it does on finding that out. */
   halted: RelayError | undefined;
   onHalt = (_cause: RelayError): void => {};
+  /** Gives a live event to one member of each group, and returns how many were sent it. */
+  shareOut = (_event: EventRecord, _place: number | undefined): number => 0;
   /** Connections that have a step unanswered. */
   busySenders = 0;
   #stopping = false;
@@ -139,9 +141,9 @@ export class Core {
     return new RelayError('internal', 'the relay failed to handle the request');
   }
 
-  absorb(events: readonly EventRecord[]): void {
+  absorb(events: readonly EventRecord[], place: number | undefined): void {
     const announceAll = (): void => {
-      for (const event of events) if (event.seq !== 0 || !this.recentProofs.has(event)) this.announce(event);
+      for (const event of events) if (event.seq !== 0 || !this.recentProofs.has(event)) this.announce(event, place);
     };
     // A copy cannot be announced before its sources are looked up, as they are when it is read from the log.
     const before = events.some(mayBeCopy) ? (events.at(-1)?.seq ?? 0) : (events[0]?.seq ?? 0) - 1;
@@ -155,16 +157,23 @@ export class Core {
     }
   }
 
-  /** A stored event may be heard of from its commit, the bus and the log, and counts the first time. */
-  announce(event: EventRecord): void {
-    if (event.seq !== 0 && event.seq <= this.head) return;
+  /** A stored event may be heard of from its commit, the bus and the log, and counts the first time. Returns how many were sent it. */
+  announce(event: EventRecord, place?: number): number {
+    if (event.seq !== 0 && event.seq <= this.head) return 0;
     this.recentProofs.add(event);
     if (event.seq !== 0) {
       this.head = event.seq;
       this.latest = event;
       for (const listener of this.storedListeners) this.#guard(listener, event);
     }
-    for (const subscriber of this.subscriptions.match(event)) this.#guard(subscriber.offer, event);
+    let receivers = 0;
+    for (const subscriber of this.subscriptions.match(event)) if (this.offerTo(subscriber, event)) receivers++;
+    return receivers + (this.#guard((each) => this.shareOut(each, place), event) ?? 0);
+  }
+
+  /** One that failed may have sent it first. */
+  offerTo({ offer }: Subscriber, event: EventRecord): boolean {
+    return this.#guard(offer, event) ?? true;
   }
 
   halt(cause: RelayError): void {
@@ -192,11 +201,12 @@ export class Core {
   }
 
   /** One reader's fault must not cost the others their delivery, or the publisher its answer. */
-  #guard(receive: (event: EventRecord) => void, event: EventRecord): void {
+  #guard<Result>(receive: (event: EventRecord) => Result, event: EventRecord): Result | undefined {
     try {
-      receive(event);
+      return receive(event);
     } catch (error) {
       this.report(error);
+      return undefined;
     }
   }
 }

@@ -34,6 +34,16 @@ export interface Limits extends FilterLimits {
   readonly maxRelayBufferBytes: number;
   /** Time that one query may spend in the store; waiting for the reader does not count. */
   readonly maxQueryMs: number;
+  readonly maxDurableGroups: number;
+  /** These four are for each group. */
+  readonly maxGroupMembers: number;
+  readonly maxGroupFilterBytes: number;
+  readonly maxUnsettledEvents: number;
+  readonly maxDeadEvents: number;
+  /** A durable group ends after this long without a member. */
+  readonly groupIdleMs: number;
+  /** Of the tags and content of a connection's one will. */
+  readonly maxWillBytes: number;
   readonly handshakeTimeoutMs: number;
   /** From a message's first byte to its last. */
   readonly requestTimeoutMs: number;
@@ -60,6 +70,13 @@ export const DEFAULT_LIMITS: Limits = {
   maxBacklogBytes: 16 * MIB,
   maxRelayBufferBytes: 1024 * MIB,
   maxQueryMs: 10_000,
+  maxDurableGroups: 10_000,
+  maxGroupMembers: 1000,
+  maxGroupFilterBytes: 64 * 1024,
+  maxUnsettledEvents: 10_000,
+  maxDeadEvents: 100_000,
+  groupIdleMs: 7 * 86_400_000,
+  maxWillBytes: 64 * 1024,
   handshakeTimeoutMs: 10_000,
   requestTimeoutMs: 60_000,
 };

@@ -11,7 +11,13 @@ import { createSigner, signEvent } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
 
 /** Parameterized kinds of Aether's. */
-export const OWN_KINDS = { listEntry: 39_990, quarantined: 39_991, sealed: 39_992, subscription: 39_993 } as const;
+export const OWN_KINDS = {
+  listEntry: 39_990,
+  quarantined: 39_991,
+  sealed: 39_992,
+  subscription: 39_993,
+  seat: 39_994,
+} as const;
 
 /** No secret: a record is trusted because no client may publish one, and a store must work under any data folder's keys. */
 const SIGNER = createSigner('aether', sha256(encodeUtf8('aether-relay own records')));

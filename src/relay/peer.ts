@@ -1,15 +1,20 @@
-import { RelayError } from '../event/errors.js';
+import { quoted, RelayError } from '../event/errors.js';
 import type { Filter } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import type { Unfinished } from '../transport/channel.js';
+import type { GroupOrder, Settlement } from '../wire/work.js';
 import type { Core } from './core.js';
+import type { Groups } from './groups/groups.js';
+import type { GroupAnswer } from './groups/management.js';
+import type { Application, Line, Membership } from './groups/member.js';
 import type { Client } from './policy.js';
 import { checkFilters, checkSubscriptionId } from './publishing/admission.js';
-import { Publisher, type PublishResult } from './publishing/publisher.js';
+import { type Answer, Publisher } from './publishing/publisher.js';
+import { Will } from './publishing/will.js';
 import { countMatches } from './reading/count.js';
 import { type HistoryOptions, readHistory } from './reading/history.js';
-import { type Reader, type Sink, Subscription } from './reading/subscription.js';
+import { type Sink, Subscription } from './reading/subscription.js';
 import { oneAtATime, type Turn } from './turn.js';
 
 /** A door's connection, as the core sees it. */
@@ -33,11 +38,23 @@ export const SELF_PACED: Outlet = { buffered: 0, drained: async () => {}, pause(
 /** History is not read while more than this waits to be sent. */
 export const HISTORY_HIGH_WATER_BYTES: number = 256 * 1024;
 
+interface Running {
+  readonly subscription: Subscription | Membership;
+  readonly isDurable?: boolean | undefined;
+  readonly filters: number;
+  readonly values: number;
+}
+
+export function noSuchSubscription(id: string): RelayError {
+  return new RelayError('subscription_not_found', `there is no subscription ${quoted(id)}`);
+}
+
 /** One client's connection to the relay, whatever its door. */
 export class Peer {
   readonly #publisher: Publisher;
-  readonly #reader: Reader;
-  readonly #subscriptions = new Map<string, { subscription: Subscription; values: number }>();
+  readonly will: Will;
+  readonly #reader: Line;
+  readonly #subscriptions = new Map<string, Running>();
   #filterValues = 0;
   #filters = 0;
   #heldBytes = 0;
@@ -49,13 +66,17 @@ export class Peer {
 
   constructor(
     private readonly core: Core,
+    private readonly groups: Groups,
     readonly client: Client,
     private readonly outlet: Outlet,
     private readonly onQueued: (bytes: number) => void,
     private readonly onClose: () => void,
   ) {
     this.#publisher = new Publisher(core, client, () => this.#regulate());
+    this.will = new Will(this.#publisher, core.limits);
     this.#reader = {
+      isFull: () => outlet.buffered > HISTORY_HIGH_WATER_BYTES,
+      drained: () => outlet.drained(),
       client,
       turn: this.#turn,
       historyTurn: oneAtATime(),
@@ -72,7 +93,7 @@ export class Peer {
   }
 
   get memoryBytes(): number {
-    return this.backlogBytes + this.#publisher.bytes + (this.outlet.unfinished?.bytes ?? 0);
+    return this.backlogBytes + this.#publisher.bytes + this.will.bytes + (this.outlet.unfinished?.bytes ?? 0);
   }
 
   /** Since when a message has been unfinished, as `performance.now()` counts. Time that the relay did not read is not the client's. */
@@ -81,7 +102,7 @@ export class Peer {
   }
 
   /** `answer` is called exactly once, in the order of the calls, and perhaps before this returns. */
-  publish(event: EventRecord, answer: (result: PublishResult) => void): void {
+  publish(event: EventRecord, answer: Answer): void {
     this.#publisher.publish(event, answer);
   }
 
@@ -102,31 +123,19 @@ export class Peer {
     this.#publisher.enqueue(step);
   }
 
+  /** The same for a step that takes time. Nothing that comes later takes effect until it is over. */
+  alone(step: () => Promise<void>): void {
+    this.#publisher.enqueueBarrier(step);
+  }
+
   /** Replaces any subscription with this id. Throws a RelayError, and never calls `sink` before it returns. */
   subscribe(id: string, filters: readonly Filter[], sink: Sink, after?: string): void {
     if (this.#closed) return;
     const { core } = this;
-    const { maxSubscriptions, maxConnectionFilters, maxConnectionFilterValues } = core.limits;
-    this.unsubscribe(id);
-    const values = this.#admitRead(filters);
-    checkSubscriptionId(id, core.limits);
-    if (this.#subscriptions.size >= maxSubscriptions) {
-      throw new RelayError('too_large', `a connection may have at most ${maxSubscriptions} subscriptions`);
-    }
-    if (this.#filters + filters.length > maxConnectionFilters) {
-      throw new RelayError(
-        'too_large',
-        `a connection's subscriptions may have at most ${maxConnectionFilters} filters`,
-      );
-    }
-    if (this.#filterValues + values > maxConnectionFilterValues) {
-      throw new RelayError('too_large', `a connection's filters may hold at most ${maxConnectionFilterValues} values`);
-    }
+    const values = this.#admitSubscription(id, filters);
     const from = after === undefined ? undefined : core.cursors.parse(after, core.head);
     const subscription = new Subscription(core, this.#reader, filters, sink);
-    this.#subscriptions.set(id, { subscription, values });
-    this.#filterValues += values;
-    this.#filters += filters.length;
+    this.#add(id, { subscription, values, filters: filters.length });
     subscription
       .start(from)
       .catch((error: unknown) => {
@@ -137,12 +146,53 @@ export class Peer {
       .catch(core.report);
   }
 
+  /** Like `subscribe`, in a group. Call it `alone`. `joined` is called before `sink` is. */
+  async join(application: Application, sink: Sink, joined: () => void): Promise<void> {
+    if (this.#closed) return;
+    const { id, filters, durable: isDurable } = application;
+    const values = this.#admitSubscription(id, filters);
+    let [subscription, expelledBy] = [] as [Membership?, RelayError?];
+    const expel = (error: RelayError): void => {
+      expelledBy = error;
+      if (subscription && this.#subscriptions.get(id)?.subscription === subscription && this.unsubscribe(id))
+        sink.failed(error);
+    };
+    subscription = await this.groups.join(application, { line: this.#reader, sink, expel });
+    if (this.#closed || expelledBy) {
+      subscription.close();
+      if (expelledBy) throw expelledBy;
+      return;
+    }
+    this.#add(id, { subscription, values, filters: filters.length, isDurable });
+    joined();
+    subscription.start();
+  }
+
+  /** Throws a RelayError unless that subscription was handed that event. */
+  settle(id: string, settlement: Settlement): void {
+    const { subscription, isDurable } = this.#running(id);
+    if (!isDurable) throw new RelayError('invalid_message', 'only a member of a durable group settles events');
+    (subscription as Membership).settle?.(settlement);
+  }
+
+  /** Unsubscribes without losing what a group has chosen it for. A durable group's member stays, to settle what it holds. */
+  async drain(id: string): Promise<void> {
+    const { subscription, isDurable } = this.#running(id);
+    if (!(subscription instanceof Subscription)) await subscription.retire();
+    if (!isDurable) this.unsubscribe(id);
+  }
+
+  async manageGroups(order: GroupOrder, owner: string): Promise<GroupAnswer> {
+    this.admitRequest();
+    return this.groups.manage(order, { owner, client: this.client });
+  }
+
   unsubscribe(id: string): boolean {
     const entry = this.#subscriptions.get(id);
     if (!entry) return false;
     this.#subscriptions.delete(id);
     this.#filterValues -= entry.values;
-    this.#filters -= entry.subscription.filters.length;
+    this.#filters -= entry.filters;
     entry.subscription.close();
     return true;
   }
@@ -190,8 +240,50 @@ export class Peer {
     this.#closed = true;
     const reason = cause?.detail.reason ?? cause?.code ?? 'ended';
     if (this.client.address !== undefined) this.core.stats.closed(this.client, reason, cause?.message);
-    for (const id of this.#subscriptions.keys()) this.unsubscribe(id);
+    for (const [id, { subscription, isDurable }] of this.#subscriptions) {
+      if (!isDurable) this.unsubscribe(id);
+      else {
+        // Its last settles may still be waiting behind its publishes.
+        void (subscription as Membership).retire();
+        this.inOrder(() => this.unsubscribe(id));
+      }
+    }
+    this.will.execute();
     this.onClose();
+  }
+
+  /** Returns how many values the filters hold. */
+  #admitSubscription(id: string, filters: readonly Filter[]): number {
+    const { core } = this;
+    const { maxSubscriptions, maxConnectionFilters, maxConnectionFilterValues } = core.limits;
+    this.unsubscribe(id);
+    const values = this.#admitRead(filters);
+    checkSubscriptionId(id, core.limits);
+    if (this.#subscriptions.size >= maxSubscriptions) {
+      throw new RelayError('too_large', `a connection may have at most ${maxSubscriptions} subscriptions`);
+    }
+    if (this.#filters + filters.length > maxConnectionFilters) {
+      throw new RelayError(
+        'too_large',
+        `a connection's subscriptions may have at most ${maxConnectionFilters} filters`,
+      );
+    }
+    if (this.#filterValues + values > maxConnectionFilterValues) {
+      throw new RelayError('too_large', `a connection's filters may hold at most ${maxConnectionFilterValues} values`);
+    }
+    return values;
+  }
+
+  #add(id: string, running: Running): void {
+    this.#subscriptions.set(id, running);
+    this.#filterValues += running.values;
+    this.#filters += running.filters;
+  }
+
+  #running(id: string): Running {
+    const running = this.#subscriptions.get(id);
+    if (!running) throw noSuchSubscription(id);
+    return running;
   }
 
   #admitRead(filters: readonly Filter[]): number {

@@ -7,6 +7,7 @@ import { AddressTally } from '../transport/address.js';
 import { setBackstage } from './backstage.js';
 import { Core, type CoreOptions, shuttingDown } from './core.js';
 import { Lineage } from './gate/lineage.js';
+import { Groups } from './groups/groups.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { OWN_KINDS, ownRecordsOf } from './own-records.js';
 import { type Outlet, Peer, SELF_PACED } from './peer.js';
@@ -44,6 +45,7 @@ export class Relay {
   readonly #peers = new Roster<Peer>();
   readonly #peersByAddress = new AddressTally();
   readonly #warden: Warden;
+  readonly #groups: Groups;
   readonly #probe: StoreProbe;
   readonly #lineage: Lineage;
 
@@ -53,6 +55,7 @@ export class Relay {
   ) {
     this.#core = core;
     this.#warden = new Warden(this.#peers, core.limits);
+    this.#groups = new Groups(core);
     this.#probe = new StoreProbe(core.store);
     core.onHalt = (cause) => {
       for (const peer of this.#peers) peer.evict(cause);
@@ -65,6 +68,7 @@ export class Relay {
     setBackstage(this, {
       store: core.store,
       gate: core.gate,
+      groups: this.#groups,
       removals,
       onStored: (listener) => this.#listen(listener),
       halt: (what, cause) =>
@@ -129,7 +133,14 @@ export class Relay {
       leave();
       this.#peersByAddress.add(address ?? '', -1);
     };
-    const peer: Peer = new Peer(this.#core, client, outlet, (bytes) => this.#warden.queued(bytes), onClose);
+    const peer: Peer = new Peer(
+      this.#core,
+      this.#groups,
+      client,
+      outlet,
+      (bytes) => this.#warden.queued(bytes),
+      onClose,
+    );
     const leave = this.#peers.add(peer);
     this.#peersByAddress.add(address ?? '', 1);
     return peer;
@@ -142,15 +153,16 @@ export class Relay {
   gauges(): Gauges {
     const { verifier, committer, openSteps } = this.#core;
     const connections = new Map<string, number>();
-    let [subscriptions, backlogBytes] = [0, 0];
+    let [subscriptions, backlogBytes, wills] = [0, 0, 0];
     for (const peer of this.#peers) {
       const { door, address } = peer.client;
       if (address !== undefined) connections.set(door, (connections.get(door) ?? 0) + 1);
       subscriptions += peer.subscriptionCount;
       backlogBytes += peer.backlogBytes;
+      if (peer.will.bytes > 0) wills++;
     }
     const queues = { verify: verifier.waiting, commit: committer.waiting, unanswered: openSteps };
-    return { connections, subscriptions, queues, backlogBytes };
+    return { connections, subscriptions, queues, backlogBytes, wills, groups: this.#groups.gauges() };
   }
 
   /** Adds a check that holds at every door. */
@@ -168,9 +180,9 @@ export class Relay {
     this.#core.others = others;
   }
 
-  /** Takes another node's word for events: one commit's, or ephemeral ones. */
-  absorb(events: readonly EventRecord[]): void {
-    this.#core.absorb(events);
+  /** Takes another node's word for events: one commit's, or ephemeral ones, which come with its groups' `place`. */
+  absorb(events: readonly EventRecord[], place?: number): void {
+    this.#core.absorb(events, place);
   }
 
   /** Closes the connections that a policy would no longer admit. */
@@ -222,8 +234,12 @@ export class Relay {
   /** Answers everything that was accepted, then tells each client and closes it. */
   async close(): Promise<void> {
     await this.#core.finish();
+    // While there are still subscribers to hear them.
+    for (const peer of this.#peers) peer.will.execute();
+    await this.#core.finish();
     this.#warden.stop();
     for (const peer of this.#peers) peer.evict(shuttingDown());
+    await this.#groups.close();
     await this.#core.verifier.close();
   }
 

@@ -5,6 +5,9 @@ import type { Client } from './policy.js';
 
 export type Timing = 'publish' | 'commit' | 'query';
 
+/** What may happen to a durable group's event. It is passed over if it is gone, or no member may read it. */
+export type JobOutcome = 'handed_out' | 'done' | 'retried' | 'dead' | 'passed_over';
+
 /** What a monitor may listen to. */
 export interface Watcher {
   timed?(timing: Timing, ms: number): void;
@@ -20,6 +23,7 @@ export class Stats {
   /** Requests that were refused without reaching the pipeline, such as malformed ones and bad filters. */
   readonly refusals = new Map<ErrorCode, number>();
   deliveries = 0;
+  readonly jobs: Record<JobOutcome, number> = { handed_out: 0, done: 0, retried: 0, dead: 0, passed_over: 0 };
   readonly watchers: Watcher[] = [];
 
   published(protocol: Protocol, outcome: PublishStatus | ErrorCode): void {
@@ -42,10 +46,21 @@ export class Stats {
   }
 }
 
+/** Of the groups that have members on this node. */
+export interface GroupGauges {
+  readonly members: number;
+  readonly durableMembers: number;
+  readonly durableGroups: number;
+  readonly unsettled: number;
+  readonly dead: number;
+}
+
 /** What is going on just now. */
 export interface Gauges {
   readonly connections: ReadonlyMap<string, number>;
   readonly subscriptions: number;
+  readonly groups: GroupGauges;
+  readonly wills: number;
   /** Events that wait for a signature check, for a commit, and for any reason at all for their answer. */
   readonly queues: { readonly verify: number; readonly commit: number; readonly unanswered: number };
   /** Bytes that wait to be sent, over all connections. */

@@ -129,6 +129,12 @@ export const configSchema = z.strictObject({
   maxBufferMb: integer(32, 1e6)
     .default(DEFAULT_LIMITS.maxRelayBufferBytes / 2 ** 20)
     .meta({ value: 'n', description: 'MiB that all connections together may hold' }),
+  maxDurableGroups: integer(0, 100_000)
+    .default(DEFAULT_LIMITS.maxDurableGroups)
+    .meta({ value: 'n', description: 'durable groups in all' }),
+  groupIdleHours: integer(1, 1e6)
+    .default(DEFAULT_LIMITS.groupIdleMs / 3_600_000)
+    .meta({ value: 'n', description: 'hours without a member after which a durable group ends' }),
   pow: integer(0, 256)
     .default(0)
     .meta({ value: 'bits', description: "leading zero bits that an event's id must have" }),
@@ -220,6 +226,8 @@ export function limitsOf(config: Config): Partial<Limits> {
     maxMessageBytes: Math.max(DEFAULT_LIMITS.maxMessageBytes, 4 * config.maxEventBytes),
     maxRelayBufferBytes: config.maxBufferMb * 2 ** 20,
     maxConnections: config.maxConnections,
+    maxDurableGroups: config.maxDurableGroups,
+    groupIdleMs: config.groupIdleHours * 3_600_000,
     maxConnectionsPerAddress: limited ? config.maxConnectionsPerAddress : 0,
     eventsPerSecondPerAuthor: config.rateLimit,
     requestsPerSecondPerAddress: limited ? (config.addressRateLimit ?? config.rateLimit * ADDRESS_RATE_FACTOR) : 0,

@@ -1,18 +1,20 @@
 // What a running relay does for the commands that work on its data folder.
 
 import type { ManagedStore } from '../../storage/indexed/managed.js';
-import { unpackEvents } from '../../storage/threaded/batch.js';
+import { packEvents, unpackEvents } from '../../storage/threaded/batch.js';
 import { storeCalls } from '../../storage/threaded/calls.js';
 import { manage } from '../access/management.js';
 import { messageOf, type RelayError } from '../event/errors.js';
 import type { JsonObject } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
+import { backstageOf } from '../relay/backstage.js';
 import { innerPeer } from '../relay/inner-peer.js';
 import type { Peer } from '../relay/peer.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
 import type { Removal } from '../relay/store.js';
+import type { GroupOrder } from '../wire/work.js';
 import { backendOf, type Config } from './config.js';
 import { serveLocally } from './local-socket.js';
 import type { Access } from './start-access.js';
@@ -44,6 +46,10 @@ function controlCalls(
     async remove({ bytes, removal }: { bytes: Uint8Array; removal: Removal }) {
       await relay.remove(unpackEvents(bytes), removal);
       return store.head;
+    },
+    async manageGroups({ order, owner }: { order: GroupOrder; owner: string | undefined }) {
+      const { events, ...report } = await backstageOf(relay).groups.manage(order, { owner, client: undefined });
+      return { report, bytes: packEvents(events) };
     },
     scrubViews: () => anp2.scrub(),
     manage: ({ method, params }: { method: string; params: readonly unknown[] }) =>

@@ -1,14 +1,24 @@
 // The messages of the `binary` format, whose tables are in fbs/binary.fbs.
 import { Builder, type Offset } from 'flatbuffers';
-import { fromHex, toHex } from '../event/bytes/platform.js';
-import { type ErrorCode, RelayError } from '../event/errors.js';
-import { PUBLISH_STATUSES } from '../event/status.js';
-import { MAX_BATCH_ITEMS } from './batch.js';
+import { fromHex } from '../event/bytes/platform.js';
+import type { ErrorCode } from '../event/errors.js';
 import { readEvent } from './binary-event.js';
-import { listOf, readFilter, writeFilters, writeText } from './binary-filter.js';
+import { batchOf, present, readId } from './binary-fields.js';
+import { readFilter, writeFilters, writeText } from './binary-filter.js';
+import {
+  readOrder,
+  readReport,
+  readSettlement,
+  readTerms,
+  writeOrder,
+  writeReport,
+  writeTerms,
+  writeWill,
+} from './binary-work.js';
 import { unwrap, wrap } from './envelope.js';
 import * as fb from './generated/aether.js';
 import {
+  ACK_STATUSES,
   type ClientMessage,
   type ErrorMessage,
   invalidMessage,
@@ -31,18 +41,19 @@ export function binaryFrame(type: fb.MessageType, writeRoot: (builder: Builder) 
 export function encodeBinary(message: RareMessage): Uint8Array {
   switch (message.type) {
     case 'subscribe':
-      return binaryFrame(MessageType.SUBSCRIBE, (builder) =>
-        fb.Subscribe.createSubscribe(
-          builder,
-          writeText(builder, message.subId),
-          writeFilters(builder, message.filters),
-          writeText(builder, message.after),
-        ),
-      );
+      return binaryFrame(MessageType.SUBSCRIBE, (builder) => writeSubscribe(builder, message));
     case 'unsubscribe':
       return binaryFrame(MessageType.UNSUBSCRIBE, (builder) =>
-        fb.Unsubscribe.createUnsubscribe(builder, writeText(builder, message.subId)),
+        fb.Unsubscribe.createUnsubscribe(builder, writeText(builder, message.subId), message.drain ?? false),
       );
+    case 'will':
+      return binaryFrame(MessageType.WILL, (builder) => writeWill(builder, message.event));
+    case 'groups':
+      return binaryFrame(MessageType.GROUPS, (builder) => writeOrder(builder, message.subId, message));
+    case 'report':
+      return binaryFrame(MessageType.GROUPS, (builder) => writeReport(builder, message.subId, message));
+    case 'withdrawn':
+      return subscriptionAck(AckType.WITHDRAWN);
     case 'subscribed':
       return subscriptionAck(AckType.SUBSCRIBED, message.subId);
     case 'unsubscribed':
@@ -64,13 +75,27 @@ export function encodeBinary(message: RareMessage): Uint8Array {
   }
 }
 
+function writeSubscribe(builder: Builder, message: Extract<ClientMessage, { type: 'subscribe' }>): Offset {
+  const [subId, after] = [writeText(builder, message.subId), writeText(builder, message.after)];
+  const [filters, group] = [
+    writeFilters(builder, message.filters),
+    message.group && writeTerms(builder, message.group),
+  ];
+  fb.Subscribe.startSubscribe(builder);
+  fb.Subscribe.addSubId(builder, subId);
+  fb.Subscribe.addFilters(builder, filters);
+  fb.Subscribe.addAfter(builder, after);
+  fb.Subscribe.addGroup(builder, group ?? 0);
+  return fb.Subscribe.endSubscribe(builder);
+}
+
 function writeId(builder: Builder, id: string | undefined): Offset {
   return id === undefined ? 0 : builder.createByteVector(fromHex(id));
 }
 
-function subscriptionAck(type: fb.AckType, subId: string, cursor?: string): Uint8Array {
+function subscriptionAck(type: fb.AckType, subId?: string, cursor?: string): Uint8Array {
   return binaryFrame(MessageType.ACK, (builder) => {
-    const ack = fb.Ack.createAck(builder, type, 0, 0, writeText(builder, subId), writeText(builder, cursor));
+    const ack = fb.Ack.createAck(builder, type, 0, 0, writeText(builder, subId), writeText(builder, cursor), null);
     return fb.AckBatch.createAckBatch(builder, fb.AckBatch.createAcksVector(builder, [ack]));
   });
 }
@@ -87,7 +112,22 @@ export function readBinaryRequests(frame: Uint8Array): Request[] {
       return [readSubscribe(fb.Subscribe.getRootAsSubscribe(verified(payload, 'Subscribe')))];
     case MessageType.UNSUBSCRIBE: {
       const table = fb.Unsubscribe.getRootAsUnsubscribe(verified(payload, 'Unsubscribe'));
-      return [{ type: 'unsubscribe', subId: present(table.subId(), 'sub_id') }];
+      return [{ type: 'unsubscribe', subId: present(table.subId(), 'sub_id'), drain: table.drain() || undefined }];
+    }
+    case MessageType.SETTLE: {
+      const batch = fb.SettleBatch.getRootAsSettleBatch(verified(payload, 'SettleBatch'));
+      return batchOf(batch.settlesLength(), (i) => batch.settles(i)).map(readSettle);
+    }
+    case MessageType.WILL: {
+      const table = fb.Will.getRootAsWill(verified(payload, 'Will')).event();
+      const read = (): ClientMessage => ({ type: 'will', event: table && readEvent(table) });
+      return [readRequest(read, () => ({ eventId: readId(table?.idArray() ?? null) }))];
+    }
+    case MessageType.GROUPS: {
+      const table = fb.GroupOrder.getRootAsGroupOrder(verified(payload, 'GroupOrder'));
+      const subId = present(table.subId(), 'sub_id');
+      const read = (): ClientMessage => ({ type: 'groups', subId, ...readOrder(table) });
+      return [readRequest(read, () => ({ subId }))];
     }
     default:
       throw invalidMessage(`a client cannot send ${MessageType[type]} here`);
@@ -101,13 +141,23 @@ function readPublish(table: fb.Event): Request {
   );
 }
 
+function readSettle(table: fb.Settle): Request {
+  const subId = present(table.subId(), 'sub_id');
+  return readRequest(
+    () => ({ type: 'settle', subId, ...readSettlement(table) }),
+    () => ({ subId, eventId: readId(table.eventIdArray()) }),
+  );
+}
+
 function readSubscribe(table: fb.Subscribe): Request {
+  const group = table.group();
   const subId = present(table.subId(), 'sub_id');
   const read = (): ClientMessage => ({
     type: 'subscribe',
     subId,
     filters: batchOf(table.filtersLength(), (i) => table.filters(i)).map(readFilter),
     after: table.after() ?? undefined,
+    group: group ? readTerms(group) : undefined,
   });
   return readRequest(read, () => ({ subId }));
 }
@@ -124,6 +174,10 @@ export function readBinaryReplies(frame: Uint8Array): RelayMessage[] {
       const batch = fb.AckBatch.getRootAsAckBatch(verified(payload, 'AckBatch'));
       return batchOf(batch.acksLength(), (i) => batch.acks(i)).map(readAck);
     }
+    case MessageType.GROUPS: {
+      const table = fb.GroupReport.getRootAsGroupReport(verified(payload, 'GroupReport'));
+      return [{ type: 'report', subId: present(table.subId(), 'sub_id'), ...readReport(table) }];
+    }
     case MessageType.ERROR:
       return [readRefusal(fb.Refusal.getRootAsRefusal(verified(payload, 'Refusal')))];
     default:
@@ -137,15 +191,22 @@ function readDelivery(table: fb.Delivery): RelayMessage {
     subId: present(table.subId(), 'sub_id'),
     event: readEvent(present(table.event(), 'event')),
     cursor: table.cursor() ?? undefined,
+    attempt: table.attempt() || undefined,
   };
 }
 
 function readAck(table: fb.Ack): RelayMessage {
   const type = table.type();
   if (type === AckType.PUBLISHED) {
-    const status = present(PUBLISH_STATUSES[table.status()], 'a known status');
-    return { type: 'ack', eventId: present(readId(table.eventIdArray()), 'an event_id of 32 bytes'), status };
+    const status = present(ACK_STATUSES[table.status()], 'a known status');
+    return {
+      type: 'ack',
+      eventId: present(readId(table.eventIdArray()), 'an event_id of 32 bytes'),
+      status,
+      receivers: table.receivers() ?? undefined,
+    };
   }
+  if (type === AckType.WITHDRAWN) return { type: 'withdrawn' };
   const subId = present(table.subId(), 'sub_id');
   if (type === AckType.SUBSCRIBED) return { type: 'subscribed', subId };
   if (type === AckType.UNSUBSCRIBED) return { type: 'unsubscribed', subId };
@@ -163,18 +224,4 @@ function readRefusal(table: fb.Refusal): ErrorMessage {
     retryAfterMs: table.retryAfterMs() ?? undefined,
     pow: table.pow() ?? undefined,
   };
-}
-
-function readId(id: Uint8Array | null): string | undefined {
-  return id?.length === 32 ? toHex(id) : undefined;
-}
-
-function batchOf<Item>(length: number, itemAt: (index: number) => Item | null): Item[] {
-  if (length > MAX_BATCH_ITEMS) throw new RelayError('too_large', `a batch may hold at most ${MAX_BATCH_ITEMS} items`);
-  return listOf(length, itemAt);
-}
-
-function present<Value>(value: Value | null | undefined, name: string): Value {
-  if (value === null || value === undefined) throw invalidMessage(`the message lacks ${name}`);
-  return value;
 }

@@ -81,7 +81,7 @@ export function readFilter(table: fb.Filter): JsonObject {
   };
 }
 
-function splitIds(hex: string): string[] {
+export function splitIds(hex: string): string[] {
   return listOf(Math.ceil(hex.length / KEY_HEX_LENGTH), (i) => hex.slice(i * KEY_HEX_LENGTH, (i + 1) * KEY_HEX_LENGTH));
 }
 

@@ -15,7 +15,8 @@ const OVERHEAD_BYTES = 100;
 
 /** Throws a RelayError for a filter that the format cannot carry. */
 export function encodeMessage(format: Format, message: ClientMessage | RelayMessage): Outgoing {
-  if (message.type === 'event' || message.type === 'ack' || message.type === 'publish') return message;
+  const { type } = message;
+  if (type === 'event' || type === 'ack' || type === 'publish' || type === 'settle') return message;
   return format === 'binary' ? encodeBinary(message) : encodeJson(format, message);
 }
 
@@ -23,6 +24,7 @@ export function encodeMessage(format: Format, message: ClientMessage | RelayMess
 export function sizeOf(format: Format, outgoing: Outgoing): number {
   if (outgoing instanceof Uint8Array) return outgoing.length;
   if (outgoing.type === 'ack') return OVERHEAD_BYTES;
+  if (outgoing.type === 'settle') return OVERHEAD_BYTES + outgoing.subId.length;
   const { length } = format === 'binary' ? outgoing.event.bytes : outgoing.event.json;
   return OVERHEAD_BYTES + length + (outgoing.type === 'event' ? outgoing.subId.length : 0);
 }

@@ -53,7 +53,7 @@ export function unwrap(frame: Uint8Array): { type: MessageType; payload: Uint8Ar
   const message = Message.getRootAsMessage(verified(frame, 'Message'));
   const type = message.type();
   const payload = message.payloadArray();
-  if (type > MessageType.NOISE) throw invalidMessage(`unknown message type ${type}`);
+  if (type > MessageType.GROUPS) throw invalidMessage(`unknown message type ${type}`);
   if (!payload) throw invalidMessage('the message has no payload');
   return { type, payload };
 }

@@ -13,9 +13,16 @@ export function writeWithEvent(out: ByteWriter, head: string, event: EventRecord
 }
 
 /** The JSON `event` message. It holds no line break. */
-export function writeEventMessage(out: ByteWriter, subId: string, event: EventRecord, cursor?: string): void {
+export function writeEventMessage(
+  out: ByteWriter,
+  subId: string,
+  event: EventRecord,
+  cursor?: string,
+  attempt?: number,
+): void {
   const position = cursor === undefined ? '' : `,"cursor":${JSON.stringify(cursor)}`;
-  writeWithEvent(out, `{"type":"event","sub_id":${JSON.stringify(subId)}${position}`, event);
+  const count = attempt === undefined ? '' : `,"attempt":${attempt}`;
+  writeWithEvent(out, `{"type":"event","sub_id":${JSON.stringify(subId)}${position}${count}`, event);
 }
 
 const scratch = new ByteWriter();

@@ -1,17 +1,19 @@
 // The messages of the `json` and `flatbuffers` formats.
 
 import { encodeUtf8 } from '../event/bytes/platform.js';
-import type { ByteWriter } from '../event/bytes/writer.js';
+import { ByteWriter } from '../event/bytes/writer.js';
 import { type ErrorCode, quoted } from '../event/errors.js';
 import type { JsonObject } from '../event/json/json.js';
 import { claimedId, parseEvent, parseProtocol } from '../event/json/parse.js';
 import { readUsualEvent } from '../event/json/usual.js';
 import type { EventRecord } from '../event/record.js';
-import { PUBLISH_STATUSES } from '../event/status.js';
 import { endMessage, type JsonFormat, startMessage, wrap } from './envelope.js';
 import { END_OF_OBJECT, writeEventMessage, writeWithEvent } from './event-message.js';
 import { MessageType } from './generated/aether.js';
+import { maybeFlag, maybeNumber, maybeText, oneOf, text } from './json-fields.js';
+import { orderJson, readOrder, readReport, readSettlement, readTerms, reportJson, termsJson } from './json-work.js';
 import {
+  ACK_STATUSES,
   type ClientMessage,
   FREQUENT_TYPES,
   type FrequentMessage,
@@ -31,8 +33,15 @@ export function jsonFrame(format: JsonFormat, type: MessageType, body: JsonObjec
 export function writeJson(out: ByteWriter, format: JsonFormat, message: FrequentMessage): void {
   const payloadAt = format === 'json' ? undefined : startMessage(out, FREQUENT_TYPES[message.type]);
   if (message.type === 'publish') writeWithEvent(out, '{"type":"publish"', message.event);
-  else if (message.type === 'event') writeEventMessage(out, message.subId, message.event, message.cursor);
-  else out.text(`{"type":"ack","event_id":"${message.eventId}","status":"${message.status}"}`);
+  else if (message.type === 'event')
+    writeEventMessage(out, message.subId, message.event, message.cursor, message.attempt);
+  else if (message.type === 'settle') {
+    const { type, subId, eventId, outcome, delayMs } = message;
+    out.text(JSON.stringify({ type, sub_id: subId, event_id: eventId, outcome, delay_ms: delayMs }));
+  } else {
+    const receivers = message.receivers === undefined ? '' : `,"receivers":${message.receivers}`;
+    out.text(`{"type":"ack","event_id":"${message.eventId}","status":"${message.status}"${receivers}}`);
+  }
   if (payloadAt !== undefined) endMessage(out, payloadAt);
 }
 
@@ -41,10 +50,22 @@ export function encodeJson(format: JsonFormat, message: RareMessage): Uint8Array
   switch (type) {
     case 'subscribe': {
       const body = { type, sub_id: message.subId, filters: message.filters, after: message.after };
-      return jsonFrame(format, MessageType.SUBSCRIBE, body);
+      return jsonFrame(format, MessageType.SUBSCRIBE, { ...body, ...termsJson(message.group) });
     }
     case 'unsubscribe':
-      return jsonFrame(format, MessageType.UNSUBSCRIBE, { type, sub_id: message.subId });
+      return jsonFrame(format, MessageType.UNSUBSCRIBE, { type, sub_id: message.subId, drain: message.drain });
+    case 'will': {
+      const out = new ByteWriter();
+      if (message.event) writeWithEvent(out, '{"type":"will"', message.event);
+      else out.text('{"type":"will","event":null}');
+      return format === 'json' ? out.take() : wrap(MessageType.WILL, out.take());
+    }
+    case 'groups':
+      return jsonFrame(format, MessageType.GROUPS, { type, sub_id: message.subId, ...orderJson(message) });
+    case 'report':
+      return jsonFrame(format, MessageType.GROUPS, { type, sub_id: message.subId, ...reportJson(message) });
+    case 'withdrawn':
+      return jsonFrame(format, MessageType.ACK, { type });
     // These three have no type of their own in the envelope, and clients in use fail on one that they do not know.
     case 'subscribed':
     case 'unsubscribed':
@@ -77,7 +98,10 @@ export function readUsualPublish(json: Uint8Array): Request | undefined {
 export function readJsonRequest(json: JsonObject): Request {
   return readRequest(
     () => readClientMessage(json),
-    () => ({ eventId: claimedId(json.event), subId: typeof json.sub_id === 'string' ? json.sub_id : undefined }),
+    () => ({
+      eventId: json.type === 'settle' ? claimedId(json) : claimedId(json.event),
+      subId: typeof json.sub_id === 'string' ? json.sub_id : undefined,
+    }),
   );
 }
 
@@ -93,9 +117,16 @@ function readClientMessage(json: JsonObject): ClientMessage {
         subId: text(json, 'sub_id'),
         filters: json.filters as JsonObject,
         after: maybeText(json, 'after'),
+        group: readTerms(json),
       };
     case 'unsubscribe':
-      return { type, subId: text(json, 'sub_id') };
+      return { type, subId: text(json, 'sub_id'), drain: maybeFlag(json, 'drain') };
+    case 'settle':
+      return { type, subId: text(json, 'sub_id'), ...readSettlement(json) };
+    case 'will':
+      return { type, event: json.event === null ? null : readEvent(json) };
+    case 'groups':
+      return { type, subId: text(json, 'sub_id'), ...readOrder(json) };
     case 'hello':
       throw invalidMessage('HELLO may only be the first message');
     default:
@@ -107,12 +138,21 @@ export function readJsonReply(json: JsonObject): RelayMessage {
   const type = text(json, 'type');
   switch (type) {
     case 'event':
-      return { type, subId: text(json, 'sub_id'), event: readEvent(json), cursor: maybeText(json, 'cursor') };
+      return {
+        type,
+        subId: text(json, 'sub_id'),
+        event: readEvent(json),
+        cursor: maybeText(json, 'cursor'),
+        attempt: maybeNumber(json, 'attempt'),
+      };
     case 'ack': {
-      const status = PUBLISH_STATUSES.find((known) => known === json.status);
-      if (!status) throw invalidMessage(`status must be one of ${PUBLISH_STATUSES.join(', ')}`);
-      return { type, eventId: text(json, 'event_id'), status };
+      const status = oneOf(json, 'status', ACK_STATUSES);
+      return { type, eventId: text(json, 'event_id'), status, receivers: maybeNumber(json, 'receivers') };
     }
+    case 'withdrawn':
+      return { type };
+    case 'report':
+      return { type, subId: text(json, 'sub_id'), ...readReport(json) };
     case 'subscribed':
     case 'unsubscribed':
       return { type, subId: text(json, 'sub_id') };
@@ -135,14 +175,4 @@ export function readJsonReply(json: JsonObject): RelayMessage {
 
 function readEvent(json: JsonObject): EventRecord {
   return parseEvent(parseProtocol(json.protocol), json.event);
-}
-
-function text(json: JsonObject, name: string): string {
-  const value = json[name];
-  if (typeof value !== 'string') throw invalidMessage(`${name} must be a string`);
-  return value;
-}
-
-function maybeText(json: JsonObject, name: string): string | undefined {
-  return json[name] === undefined || json[name] === null ? undefined : text(json, name);
 }

@@ -2,11 +2,15 @@
 import { type ErrorCode, RelayError } from '../event/errors.js';
 import type { JsonObject } from '../event/json/json.js';
 import type { EventRecord } from '../event/record.js';
-import type { PublishStatus } from '../event/status.js';
+import { PUBLISH_STATUSES } from '../event/status.js';
 import { MessageType } from './generated/aether.js';
+import type { GroupOrder, GroupReport, GroupTerms, Settlement } from './work.js';
 
 export const FORMATS = ['binary', 'flatbuffers', 'json'] as const;
 export type Format = (typeof FORMATS)[number];
+
+/** `held` answers a will. */
+export const ACK_STATUSES = [...PUBLISH_STATUSES, 'held'] as const;
 
 export interface ErrorMessage {
   readonly type: 'error';
@@ -26,11 +30,22 @@ export type ClientMessage =
       /** In the JSON shape that `parseFilters` reads; `since` and `until` may be bigints. */
       readonly filters: JsonObject | readonly JsonObject[];
       readonly after?: string | undefined;
+      readonly group?: GroupTerms | undefined;
     }
-  | { readonly type: 'unsubscribe'; readonly subId: string };
+  | { readonly type: 'unsubscribe'; readonly subId: string; readonly drain?: boolean | undefined }
+  | ({ readonly type: 'settle'; readonly subId: string } & Settlement)
+  | { readonly type: 'will'; readonly event: EventRecord | null }
+  | ({ readonly type: 'groups'; readonly subId: string } & GroupOrder);
 
 export type RelayMessage =
-  | { readonly type: 'ack'; readonly eventId: string; readonly status: PublishStatus }
+  | {
+      readonly type: 'ack';
+      readonly eventId: string;
+      readonly status: (typeof ACK_STATUSES)[number];
+      readonly receivers?: number | undefined;
+    }
+  | { readonly type: 'withdrawn' }
+  | ({ readonly type: 'report'; readonly subId: string } & GroupReport)
   | { readonly type: 'subscribed'; readonly subId: string }
   | { readonly type: 'unsubscribed'; readonly subId: string }
   | { readonly type: 'eose'; readonly subId: string; readonly cursor?: string | undefined }
@@ -39,11 +54,17 @@ export type RelayMessage =
       readonly subId: string;
       readonly event: EventRecord;
       readonly cursor?: string | undefined;
+      readonly attempt?: number | undefined;
     }
   | ErrorMessage;
 
 /** The messages of which there is one for every event, and their types in the envelope. */
-export const FREQUENT_TYPES = { publish: MessageType.PUBLISH, ack: MessageType.ACK, event: MessageType.EVENT } as const;
+export const FREQUENT_TYPES = {
+  publish: MessageType.PUBLISH,
+  ack: MessageType.ACK,
+  event: MessageType.EVENT,
+  settle: MessageType.SETTLE,
+} as const;
 export type FrequentMessage = Extract<ClientMessage | RelayMessage, { type: keyof typeof FREQUENT_TYPES }>;
 export type RareMessage = Exclude<ClientMessage | RelayMessage, FrequentMessage>;
 

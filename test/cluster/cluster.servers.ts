@@ -14,6 +14,7 @@ import { call, sse, until } from '../support/doors.js';
 import { expectWhole, FIXTURES } from '../support/fixtures.js';
 import { poolOf } from '../support/pool.js';
 import { tempFolder } from '../support/relay.js';
+import { sharesWorkAcrossNodes } from '../work/across-nodes.js';
 import { actsAsOneRelay } from './one-relay.js';
 
 const key = Key.generate();
@@ -39,6 +40,8 @@ async function newDatabase() {
 describe('the store contract', () => storeContract(test, async () => openDiskStore('postgres', await newDatabase())));
 describe('search', () => searchesWhatItStores(async () => openDiskStore('postgres', await newDatabase())));
 describe('with a bus', () => actsAsOneRelay(async () => ({ storage: await newDatabase(), bus: [nats.url] })));
+describe('groups, with a bus', () =>
+  sharesWorkAcrossNodes(async () => ({ storage: await newDatabase(), bus: [nats.url] })));
 
 test.each(readdirSync(FIXTURES))('a database of %s opens whole', async (format) => {
   const url = await newDatabase();

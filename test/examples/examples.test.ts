@@ -42,6 +42,19 @@ test('delegation grants what it should and no more', async () => {
   ]);
 });
 
+test('the team answers every question, though a worker is killed', async () => {
+  const answers = ['ants', 'bees', 'crows', 'eels', 'foxes', 'owls'].map(
+    (name) => `${name} are cleverer than they look`,
+  );
+  const expected = [
+    '3 workers are here',
+    '2 workers are here',
+    'crows is asked again: its worker has gone',
+    ...answers,
+  ];
+  expect((await run('dist/examples/team.js')).sort()).toEqual(expected.sort());
+});
+
 test('the newsroom sends a reviewed, redacted citation on, and replays to the same hashes', async () => {
   const lines = await run('dist/examples/newsroom.js');
   expect([lines[0], lines.at(-1)]).toEqual([

@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { toHex } from '../../src/event/bytes/platform.js';
 import { PROTOCOLS } from '../../src/event/rules.js';
 import { createSigner, signEvent } from '../../src/event/sign.js';
-import { PUBLISH_STATUSES } from '../../src/event/status.js';
+import { ACK_STATUSES } from '../../src/wire/messages.js';
+import { GROUP_ACTIONS, OUTCOMES } from '../../src/wire/work.js';
 
 const secret = new Uint8Array(32).fill(7);
 const signers = Object.fromEntries(PROTOCOLS.map((protocol) => [protocol, createSigner(protocol, secret)]));
@@ -47,15 +48,51 @@ const anyFilter = fc.record(
 );
 
 const message = (type, fields) => fc.record({ type: fc.constant(type), ...fields }, { noNullPrototype: true });
+const record = (fields) => fc.record(fields, { noNullPrototype: true });
+const terms = record({
+  name: text,
+  chain: maybe(few(text)),
+  durable: maybe(fc.constant(true)),
+  maxPending: maybe(fc.nat()),
+  ackWaitMs: maybe(fc.nat()),
+  maxAttempts: maybe(fc.nat()),
+});
+const summary = record({
+  owner: id,
+  name: text,
+  members: fc.nat(),
+  backlog: fc.maxSafeNat(),
+  backlogIsPartial: fc.boolean(),
+  held: fc.nat(),
+  waiting: fc.nat(),
+  dead: fc.nat(),
+});
 
 export const clientMessage = fc.oneof(
   message('publish', { event: anyEvent }),
-  message('subscribe', { subId: text, filters: fc.oneof(anyFilter, few(anyFilter)), after: maybe(text) }),
-  message('unsubscribe', { subId: text }),
+  message('subscribe', {
+    subId: text,
+    filters: fc.oneof(anyFilter, few(anyFilter)),
+    after: maybe(text),
+    group: maybe(terms),
+  }),
+  message('unsubscribe', { subId: text, drain: maybe(fc.constant(true)) }),
+  message('settle', { subId: text, eventId: id, outcome: fc.constantFrom(...OUTCOMES), delayMs: maybe(fc.nat()) }),
+  message('will', { event: fc.option(anyEvent) }),
+  message('groups', {
+    subId: text,
+    action: fc.constantFrom(...GROUP_ACTIONS),
+    name: maybe(text),
+    eventIds: maybe(few(id)),
+    after: maybe(text),
+  }),
 );
 
 export const relayMessage = fc.oneof(
-  message('ack', { eventId: id, status: fc.constantFrom(...PUBLISH_STATUSES) }),
+  message('ack', { eventId: id, status: fc.constantFrom(...ACK_STATUSES), receivers: maybe(fc.nat()) }),
+  message('withdrawn', {}),
+  message('report', { subId: text, groups: few(summary), count: fc.nat(), next: maybe(text) }),
+  message('event', { subId: text, event: anyEvent, cursor: text, attempt: fc.integer({ min: 1 }) }),
   message('subscribed', { subId: text }),
   message('unsubscribed', { subId: text }),
   message('eose', { subId: text, cursor: maybe(text) }),

@@ -66,6 +66,25 @@ test('flatc reads the batches that this code wrote, and this code those that fla
       { acks: [{ event_id: tables[0].id, status: 'DUPLICATE' }] },
       readReplies,
     ],
+    [
+      'AckBatch',
+      [{ type: 'ack', eventId: events[0].id, status: 'forwarded', receivers: 0 }],
+      { acks: [{ receivers: 0 }] },
+      readReplies,
+    ],
+    ['EventBatch', [{ ...deliveries[0], attempt: 7 }], { deliveries: [{ cursor: 'c-1', attempt: 7 }] }, readReplies],
+    [
+      'SettleBatch',
+      [undefined, 5].map((delayMs) => ({
+        type: 'settle',
+        subId: 'é',
+        eventId: events[0].id,
+        outcome: 'retry',
+        delayMs,
+      })),
+      { settles: [{ sub_id: 'é', event_id: tables[0].id, outcome: 'RETRY' }, { delay_ms: 5 }] },
+      readRequests,
+    ],
   ] as const) {
     const [schema, [frame]] = [schemaWithRoot(root), framesOf('binary', messages)];
     const { type, payload } = unwrap(frame);

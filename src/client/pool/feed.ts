@@ -5,6 +5,7 @@ import { warnOnce } from '../../files/warn-once.js';
 import type { Connection } from '../connection.js';
 import { isPassing } from '../errors.js';
 import type { EventFilter } from '../filters.js';
+import type { Joining } from '../group-options.js';
 import { allLogged, allStored, START_CURSOR } from '../history.js';
 import type { Subscription } from '../subscription.js';
 import { backoffMs } from './backoff.js';
@@ -17,6 +18,8 @@ export interface FeedTarget {
   readonly everything: boolean;
   /** Whether the reader has been told that it will miss nothing stored from now on. */
   readonly promised: boolean;
+  readonly isLiveOnly: boolean;
+  readonly joining: Joining | undefined;
   knows(id: string): boolean;
   /** Calls `taken` just before the reader gets the event, and resolves once the reader is done with it. */
   offer(event: EventRecord, taken: () => void): Promise<void>;
@@ -41,6 +44,7 @@ export class Feed {
   #subscription: Subscription | undefined;
   #running = false;
   #stopped = false;
+  #isDraining = false;
   #failures = 0;
   #retry: ReturnType<typeof setTimeout> | undefined;
   readonly #startedAt = Date.now();
@@ -56,6 +60,11 @@ export class Feed {
     this.#wantsWholeLog = this.cursor !== undefined || target.everything;
   }
 
+  /** Whether the reader has had all that a drain left for it. */
+  get isDrained(): boolean {
+    return this.#isDraining && !this.#running;
+  }
+
   start(): void {
     this.member.listeners.add(this.#wake);
     this.#wake();
@@ -68,11 +77,17 @@ export class Feed {
     this.#subscription?.close();
   }
 
+  async drain(): Promise<void> {
+    this.#isDraining = true;
+    await this.#subscription?.drain();
+  }
+
   readonly #wake = (): void => {
     const { connection } = this.member;
     clearTimeout(this.#retry);
     this.#wasAway ||= this.member.down;
-    if (connection && !this.#running && !this.#stopped && this.state !== 'refused') void this.#run(connection);
+    const isOver = this.#stopped || this.#isDraining || this.state === 'refused';
+    if (connection && !this.#running && !isOver) void this.#run(connection);
     else this.target.changed();
   };
 
@@ -97,9 +112,9 @@ export class Feed {
     const { target, cursor: after } = this;
     const backfills = after === undefined && (target.everything || target.promised);
     const advance = (): void => {
-      this.cursor = subscription.cursor;
+      if (!target.isLiveOnly) this.cursor = subscription.cursor;
     };
-    const subscription = await connection.subscribe(
+    const subscription = await connection.join(
       target.filters.map((filter) => (backfills && target.everything ? { ...filter, limit: 0 } : filter)),
       {
         after,
@@ -112,11 +127,13 @@ export class Feed {
           this.#become('live');
         },
       },
+      target.joining,
     );
     this.#subscription = subscription;
     [this.isGuessing, this.#guesses] = [false, []];
     try {
       if (this.#stopped) return;
+      if (this.#isDraining) void subscription.drain();
       this.#become('subscribed');
       for await (const event of backfills ? this.#backfill(connection) : []) {
         if (this.#stopped) return;

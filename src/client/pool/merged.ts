@@ -2,6 +2,7 @@ import type { EventRecord } from '../../event/record.js';
 import { warnOnce } from '../../files/warn-once.js';
 import { ConnectionError } from '../errors.js';
 import type { EventFilter } from '../filters.js';
+import type { Joining } from '../group-options.js';
 import { PAGE_EVENTS } from '../history.js';
 import { READ_AGAIN, TWO_READERS } from '../subscription.js';
 import { type Cursors, startOf, strayCursors } from './cursors.js';
@@ -10,20 +11,23 @@ import type { Member } from './member.js';
 import { Seen } from './seen.js';
 
 /** Verified events from all of a pool's relays, each once, for one reader. Leaving a `for await` loop closes it. */
-export interface PoolSubscription extends AsyncIterable<EventRecord> {
+export interface PoolSubscription extends AsyncIterable<EventRecord>, AsyncDisposable {
   /** By relay, the place of the last event read. Save it, and pass it as `after` to go on from there. */
   readonly cursors: Readonly<Record<string, string>>;
   /** Resolves once the reader is past the stored events of every relay that is not down. */
   readonly caughtUp: Promise<void>;
   /** How many relays' stored events the reader has been through. */
   readonly relaysRead: number;
+  /** Resolves once the relays send no more. The loop ends when it has read what they sent before. */
+  drain(): Promise<void>;
   close(): void;
 }
 
 export interface Reading {
   readonly filters: readonly EventFilter[];
-  /** Besides what the filters ask for: every stored match first, or nothing that comes later. */
-  readonly scope: 'usual' | 'everything' | 'query';
+  /** Besides what the filters ask for: every stored match first, nothing that comes later, or nothing that was missed. */
+  readonly scope: 'usual' | 'everything' | 'query' | 'live';
+  readonly joining?: Joining | undefined;
   readonly quorum: number;
   readonly after?: Cursors | undefined;
 }
@@ -52,7 +56,10 @@ function deferred(): { promise: Promise<void>; resolve(): void; reject(error: Er
 export class MergedSubscription implements PoolSubscription, FeedTarget {
   readonly filters: readonly EventFilter[];
   readonly everything: boolean;
+  readonly isLiveOnly: boolean;
+  readonly joining: Joining | undefined;
   promised = false;
+  #draining: Promise<void> | undefined;
   readonly #feeds: Feed[];
   readonly #seen = new Seen();
   readonly #offers: Offer[] = [];
@@ -69,6 +76,8 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
     private readonly onClose: () => void,
   ) {
     this.filters = reading.filters;
+    this.isLiveOnly = reading.scope === 'live';
+    this.joining = reading.joining;
     const isLongQuery = reading.scope === 'query' && reading.filters.some(({ limit = 0 }) => limit > PAGE_EVENTS);
     this.everything = reading.scope === 'everything' || isLongQuery;
     this.#strays = strayCursors(
@@ -124,11 +133,12 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
     const [subscribed, live] = [count('subscribed', 'live'), count('live')];
     const waiting = this.#feeds.filter(({ state, member }) => state === 'waiting' && !member.down);
     if (subscribed >= this.reading.quorum || (subscribed > 0 && waiting.length === 0)) {
-      this.promised = this.reading.scope !== 'query';
+      this.promised = this.reading.scope !== 'query' && !this.isLiveOnly;
       this.#confirmed.resolve();
     }
     if (live > 0 && live === subscribed && waiting.length === 0) this.#caughtUp.resolve();
     if (count('refused') === this.#feeds.length) this.close(this.#feeds[0]?.error);
+    else if (this.#feeds.every(({ isDrained }) => isDrained)) this.close();
     else if (live > 0) this.#warnOfRefusals();
   }
 
@@ -142,6 +152,19 @@ export class MergedSubscription implements PoolSubscription, FeedTarget {
   #checkIsRead(): void {
     if (this.#reader === 'none' && this.#offers.length > 0)
       warnOnce('caughtUp resolves only once the stored events have been read, so begin the for await loop first');
+  }
+
+  drain(): Promise<void> {
+    this.#draining ??= Promise.all(this.#feeds.map((feed) => feed.drain())).then(() => {
+      // Closing the pool must not take from the reader what is here already.
+      this.onClose();
+      this.changed();
+    });
+    return this.#draining;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.close();
   }
 
   close(error?: Error): void {

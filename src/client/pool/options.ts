@@ -1,10 +1,12 @@
+import type { EventRecord } from '../../event/record.js';
 import { warnOnce } from '../../files/warn-once.js';
 import { SESSION_CARE, SESSION_CHOICES, type SessionChoices } from '../connect-options.js';
 import { CONNECT_OPTIONS, type ConnectOptions } from '../connection.js';
 import { urlText } from '../dial.js';
+import { GROUP_CARE, GROUP_OPTIONS, type GroupOptions } from '../group-options.js';
 import { signer } from '../input/keys.js';
 import { optionReader } from '../input/options.js';
-import { callback, flag, isRecord, listOf, milliseconds, number } from '../input/values.js';
+import { asGiven, callback, flag, isRecord, listOf, milliseconds, number } from '../input/values.js';
 import type { Key } from '../key.js';
 import { type Deadline, PATIENCE, type Patience } from '../patience.js';
 import type { BackoffOptions } from './backoff.js';
@@ -32,14 +34,23 @@ export interface PublishOptions extends Patience {
   readonly quorum?: number;
   /** Sends on a stream of its own, so that the event waits for no other. */
   readonly urgent?: boolean;
+  /** @internal Told of each event that a draft becomes, before it is sent. */
+  readonly onSigned?: (event: EventRecord) => void;
 }
 
-export interface PoolSubscribeOptions extends Patience {
+export interface PoolSubscribeOptions extends Patience, GroupOptions {
   /** An earlier subscription's `cursors`, or `'0'`. A relay that has no cursor there is read from its start. */
   readonly after?: Cursors | undefined;
   /** Begins with every stored match, past any limit of the relay's. */
   readonly everything?: boolean;
+  /** @internal Nothing that was missed is made up for, as suits ephemeral kinds. */
+  readonly isLiveOnly?: boolean;
 }
+
+export const readBackoff = optionReader<Partial<BackoffOptions>>('backoff', {
+  firstMs: milliseconds,
+  maxMs: milliseconds,
+});
 
 export const readPoolOptions = optionReader<PoolOptions>(
   'new Pool',
@@ -47,7 +58,7 @@ export const readPoolOptions = optionReader<PoolOptions>(
     key: signer,
     quorum: number,
     timeoutMs: milliseconds,
-    backoff: optionReader<Partial<BackoffOptions>>('backoff', { firstMs: milliseconds, maxMs: milliseconds }),
+    backoff: readBackoff,
     maxPow: number,
     onStatus: callback,
     ...SESSION_CHOICES,
@@ -58,16 +69,24 @@ export const readPoolOptions = optionReader<PoolOptions>(
 export const readPublishOptions = optionReader<PublishOptions & Deadline>('pool.publish', {
   quorum: number,
   urgent: flag,
+  onSigned: asGiven,
   ...PATIENCE,
 });
 
-export const readSubscribeOptions = optionReader<PoolSubscribeOptions & Deadline>('pool.subscribe', {
-  after: readCursors,
-  everything: flag,
-  ...PATIENCE,
-});
+export const readSubscribeOptions = optionReader<PoolSubscribeOptions & Deadline>(
+  'pool.subscribe',
+  {
+    after: readCursors,
+    everything: flag,
+    isLiveOnly: asGiven,
+    ...GROUP_OPTIONS,
+    ...PATIENCE,
+  },
+  GROUP_CARE,
+);
 
 export const readQueryOptions = optionReader<Deadline>('pool.query', PATIENCE);
+export const readDrainOptions = optionReader<Deadline>('pool.drain', PATIENCE);
 export const readDeadline = optionReader<Deadline>('pool.deadline', PATIENCE);
 
 const { signal: _signal, startedAt: _startedAt, ...addressOptions } = CONNECT_OPTIONS;

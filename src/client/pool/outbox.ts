@@ -12,6 +12,8 @@ export interface Letter {
   readonly urgent: boolean;
   /** How many times it was sent and not refused. Above 0, the relay may have it. */
   unrefused: number;
+  /** As the relay's ack has it. */
+  receivers?: number | undefined;
   /** Called once, unless the letter is withdrawn first. */
   answered(result: PublishStatus | Error): void;
 }
@@ -69,9 +71,13 @@ export class Outbox {
     if (!connection) return;
     const { event, urgent } = letter;
     letter.unrefused++;
-    const sent = urgent ? this.#laneBeside(connection).then((lane) => lane.publish(event)) : connection.publish(event);
+    const sent = urgent ? this.#laneBeside(connection).then((lane) => lane.post(event)) : connection.post(event);
     sent.then(
-      (status) => this.#answer(letter, status),
+      ({ status, receivers }) => {
+        // If it may have been sent before, somebody may have got that one.
+        letter.receivers = letter.unrefused > 1 ? receivers || undefined : receivers;
+        this.#answer(letter, status);
+      },
       (error: Error) => {
         // A write that failed may have reached the disk all the same.
         if (error instanceof RelayError && error.code !== 'internal') letter.unrefused--;

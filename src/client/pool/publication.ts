@@ -5,7 +5,11 @@ import { TimeoutError } from '../errors.js';
 import { type Deadline, whenImpatient } from '../patience.js';
 import type { Letter, Outbox } from './outbox.js';
 
-export type RelayResult = { readonly url: string } & (
+export type RelayResult = {
+  readonly url: string;
+  /** For an ephemeral event, how many subscriptions the relay sent it to, if it knows. */
+  readonly receivers?: number;
+} & (
   | { readonly status: PublishStatus | 'pending'; readonly error?: undefined }
   | { readonly status: 'failed'; readonly error: Error }
 );
@@ -86,7 +90,8 @@ export function publishTo(
     const letters = outboxes.map(({ member: { url } }, i): Letter => {
       const answered: Letter['answered'] = (result) => {
         if (typeof result === 'string') {
-          results[i] = { url, status: result };
+          const { receivers } = letters[i] as Letter;
+          results[i] = receivers === undefined ? { url, status: result } : { url, status: result, receivers };
           if (++accepted === quorum) resolve({ event, results: [...results], settled });
         } else {
           results[i] = { url, status: 'failed', error: result };

@@ -29,38 +29,40 @@ class NatsBus implements Bus {
     void this.#watch();
   }
 
-  send(message: Uint8Array): void {
+  send(message: Uint8Array, place?: number): void {
     if (!this.#connected || this.nats.isClosed() || this.#pendingBytes > MAX_PENDING_BYTES) {
       this.watcher.dropped();
       return;
     }
     const room = (this.nats.info?.max_payload ?? 2 ** 20) - HEADER_BYTES;
     const [header, count] = [Buffer.alloc(HEADER_BYTES), Math.ceil(message.length / room)];
+    // As the subject for replies, which a node of an earlier release does not look at.
+    const options = place === undefined ? undefined : { reply: String(place) };
     if (count > 1) header.set(randomBytes(ID_BYTES));
     header.writeUInt16BE(count, ID_BYTES + 2);
     for (let i = 0; i < count; i++) {
       header.writeUInt16BE(i, ID_BYTES);
-      this.nats.publish(this.subject, Buffer.concat([header, message.subarray(i * room, (i + 1) * room)]));
+      this.nats.publish(this.subject, Buffer.concat([header, message.subarray(i * room, (i + 1) * room)]), options);
     }
     this.#pendingBytes += message.length;
     if (this.#pendingBytes > MAX_PENDING_BYTES / 8) void this.#confirm();
   }
 
-  listen(receive: (message: Uint8Array) => void): void {
+  listen(receive: (message: Uint8Array, place?: number) => void): void {
     const unfinished = new Map<string, Buffer[]>();
-    const take = (part: Buffer): void => {
+    const take = (part: Buffer, reply: string | undefined): void => {
       const [index, count] = [part.readUInt16BE(ID_BYTES), part.readUInt16BE(ID_BYTES + 2)];
       const id = part.toString('hex', 0, ID_BYTES);
       const parts = unfinished.get(id) ?? [];
       unfinished.delete(id);
       if (parts.push(part.subarray(HEADER_BYTES)) !== index + 1) return;
-      if (index + 1 === count) receive(Buffer.concat(parts));
+      if (index + 1 === count) receive(Buffer.concat(parts), reply ? Number(reply) : undefined);
       else unfinished.set(id, parts);
       if (unfinished.size > MAX_UNFINISHED) unfinished.delete(unfinished.keys().next().value as string);
     };
     this.nats.subscribe(this.subject, {
-      callback(error, { data }) {
-        if (!error && data.length > HEADER_BYTES) take(asBuffer(data));
+      callback(error, { data, reply }) {
+        if (!error && data.length > HEADER_BYTES) take(asBuffer(data), reply);
       },
     });
   }

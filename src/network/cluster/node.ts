@@ -11,22 +11,25 @@ const [POLL_MS, POLL_WITH_BUS_MS] = [100, 1000];
 const MAX_BATCH_BYTES = 512 * 1024;
 
 function shareOver(bus: Bus, relay: Relay): void {
-  let [passing, bytes] = [[] as EventRecord[], 0];
+  const { groups } = backstageOf(relay);
+  let [passing, bytes, place] = [[] as EventRecord[], 0, 0];
   const flush = (): void => {
-    if (passing.length > 0) bus.send(packEvents(passing));
+    if (passing.length > 0) bus.send(packEvents(passing), place);
     [passing, bytes] = [[], 0];
   };
   relay.share({
     stored: (events) => bus.send(packEvents(events)),
     forwarded(event) {
+      if (place !== groups.place) flush();
+      place = groups.place;
       if (passing.push(event) === 1) process.nextTick(flush);
       bytes += event.bytes.length;
       if (bytes >= MAX_BATCH_BYTES) flush();
     },
   });
-  bus.listen((message) => {
+  bus.listen((message, theirPlace) => {
     try {
-      relay.absorb(unpackEvents(message));
+      relay.absorb(unpackEvents(message), theirPlace);
     } catch (error) {
       relay.report(error);
     }

@@ -10,6 +10,12 @@ import type { Lane, Verification } from './verifier.js';
 
 export type PublishResult = PublishStatus | RelayError;
 
+/** `receivers` comes with `forwarded`, where this relay can know it. */
+export type Answer = (result: PublishResult, receivers?: number) => void;
+
+/** A will is tried when it is left, which changes nothing, and executed later, with nobody there to try again. */
+export type Purpose = 'publish' | 'try' | 'execute';
+
 const TIMED_SHARE = 1 / 16;
 
 /** One event on its way through the pipeline. */
@@ -20,13 +26,15 @@ class Publication implements Verification, Commit {
   charged = false;
   /** Whether something was stored in its place, whatever the answer. */
   tookEffect = false;
+  receivers: number | undefined;
   /** When it came, if it is one of those that are timed. */
   readonly since = Math.random() < TIMED_SHARE ? performance.now() : undefined;
 
   constructor(
     private readonly publisher: Publisher,
     readonly event: EventRecord,
-    readonly answer: (result: PublishResult) => void,
+    readonly answer: Answer,
+    readonly purpose: Purpose,
   ) {}
 
   verified(valid: boolean | undefined): void {
@@ -41,7 +49,14 @@ class Publication implements Verification, Commit {
   }
 }
 
-type Step = Publication | (() => void);
+/** Work that takes time. It starts when all before it is answered, and nothing behind it takes effect until it is over. */
+class Barrier {
+  state: 'waiting' | 'running' | 'over' = 'waiting';
+
+  constructor(readonly run: () => Promise<void>) {}
+}
+
+type Step = Publication | Barrier | (() => void);
 
 function bytesOf(step: Step): number {
   return step instanceof Publication ? step.event.bytes.length : 0;
@@ -75,16 +90,22 @@ export class Publisher {
     return Math.max(this.#steps.length / maxPendingEvents, this.#bytes / maxPendingBytes);
   }
 
-  publish(event: EventRecord, answer: (result: PublishResult) => void): void {
+  publish(event: EventRecord, answer: Answer, purpose: Purpose = 'publish'): void {
     const { core, client } = this;
-    const publication = new Publication(this, event, answer);
-    const powBits = client.address === undefined ? 0 : core.difficulty.bitsFor(event.kind);
-    publication.result = core.requestRefusal(client) ?? eventRefusal(event, core.limits, powBits, core.now());
+    const publication = new Publication(this, event, answer, purpose);
+    const isPaidFor = purpose === 'execute';
+    const powBits = client.address === undefined || isPaidFor ? 0 : core.difficulty.bitsFor(event.kind);
+    publication.result =
+      (isPaidFor ? core.halted : core.requestRefusal(client)) ?? eventRefusal(event, core.limits, powBits, core.now());
     if (!publication.result) {
-      if (core.recentProofs.has(event)) publication.stage = 'verified';
+      if (isPaidFor || core.recentProofs.has(event)) publication.stage = 'verified';
       else core.verifier.verify(this.#lane, publication);
     }
     this.enqueue(publication);
+  }
+
+  enqueueBarrier(run: () => Promise<void>): void {
+    this.enqueue(new Barrier(run));
   }
 
   enqueue(step: Step): void {
@@ -122,10 +143,15 @@ export class Publisher {
   #release(): void {
     for (; this.#released < this.#steps.length; this.#released++) {
       const step = this.#steps[this.#released];
+      if (step instanceof Barrier && step.state !== 'over') {
+        if (this.#released === 0 && step.state === 'waiting') void this.#run(step);
+        return;
+      }
       if (!(step instanceof Publication) || step.result) continue;
       if (step.stage === 'verifying' || (this.#awaited && !this.#awaited.result)) return;
       const ruling = this.core.review(step.event, this.client);
       step.result = ruling instanceof RelayError ? ruling : this.#charge(step);
+      if (step.purpose === 'try') step.result ??= 'duplicate';
       if (step.result) continue;
       step.stage = step.event.policy === 'ephemeral' && !ruling ? 'forwarding' : 'committing';
       if (ruling) void this.#divert(step, ruling as Diversion);
@@ -137,10 +163,17 @@ export class Publisher {
     }
   }
 
+  async #run(barrier: Barrier): Promise<void> {
+    barrier.state = 'running';
+    await barrier.run().catch(this.core.report);
+    barrier.state = 'over';
+    this.advance();
+  }
+
   #charge(publication: Publication): RelayError | undefined {
     const { core, client } = this;
     const { event } = publication;
-    if (!core.costsAuthor(event, client)) return undefined;
+    if (publication.purpose !== 'publish' || !core.costsAuthor(event, client)) return undefined;
     const overRate = core.chargeAuthor(event);
     publication.charged = overRate === undefined;
     return overRate;
@@ -166,7 +199,7 @@ export class Publisher {
     this.#bytes -= bytesOf(step);
     try {
       if (step instanceof Publication) this.#answer(step);
-      else step();
+      else if (!(step instanceof Barrier)) step();
     } catch (error) {
       this.core.report(error);
     }
@@ -177,22 +210,25 @@ export class Publisher {
   #answer(publication: Publication): void {
     const { stats, difficulty, gate } = this.core;
     const { event, since, result = this.#forward(publication) } = publication;
-    stats.published(event.protocol, typeof result === 'string' ? result : result.code);
+    if (publication.purpose !== 'try' || typeof result !== 'string')
+      stats.published(event.protocol, typeof result === 'string' ? result : result.code);
     if (since !== undefined) stats.timed('publish', since);
     // Only what is new counts as load, since anyone can send an event again without working for it.
     const isNew = result === 'stored' || result === 'forwarded';
     if (isNew && this.client.address !== undefined) difficulty.count(event.kind);
     if (!isNew && !publication.tookEffect) for (const policy of gate.policies) policy.cameToNothing?.(event);
-    publication.answer(result);
+    publication.answer(result, publication.receivers);
   }
 
-  #forward({ event, charged }: Publication): PublishStatus {
+  #forward(publication: Publication): PublishStatus {
+    const { event, charged } = publication;
     if (this.core.recentProofs.has(event)) {
       if (charged) this.core.refundAuthor(event);
       return 'duplicate';
     }
-    this.core.announce(event);
-    this.core.others?.forwarded(event);
+    const receivers = this.core.announce(event);
+    if (this.core.others) this.core.others.forwarded(event);
+    else publication.receivers = receivers;
     return 'forwarded';
   }
 }

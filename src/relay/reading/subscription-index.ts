@@ -4,7 +4,8 @@ import { searchedContent } from '../../event/search/content.js';
 
 export interface Subscriber {
   readonly filters: readonly Filter[];
-  readonly offer: (event: EventRecord) => void;
+  /** Returns whether its client gets the event. */
+  readonly offer: (event: EventRecord) => boolean;
 }
 
 type Bucket = Map<Filter, Set<Subscriber>>;

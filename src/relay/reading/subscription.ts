@@ -10,7 +10,8 @@ import { searched } from './searched.js';
 import type { Subscriber } from './subscription-index.js';
 
 export interface Sink {
-  event(event: EventRecord): void;
+  /** `attempt` is given in a durable group. */
+  event(event: EventRecord, attempt?: number): void;
   /** The stored events are over; `cursor` is where they end and live events begin. */
   caughtUp(cursor: string, completeness: Completeness): void;
   /** The subscription has ended, and the connection goes on. */
@@ -52,12 +53,14 @@ export class Subscription implements Subscriber {
     private readonly reader: Reader,
     readonly filters: readonly Filter[],
     private readonly sink: Sink,
+    /** A group offers its member the live events that fall to it, so those cannot be read back from the log. */
+    private readonly live: 'all' | 'shared out' = 'all',
   ) {}
 
   /** Resolves once live events flow, and rejects if history could not be read. */
   async start(after: number | undefined): Promise<void> {
     const { core } = this;
-    core.subscriptions.add(this);
+    if (this.live === 'all') core.subscriptions.add(this);
     let position = core.head;
     const withHistory = after === undefined ? this.filters.filter(({ limit }) => limit > 0) : this.filters;
     if (core.store.shared && withHistory.length > 0) position = await this.#takeInOtherNodes(after, withHistory);
@@ -87,23 +90,23 @@ export class Subscription implements Subscriber {
     return core.head;
   }
 
-  readonly offer = (event: EventRecord): void => {
-    if (!this.#held) {
-      this.#send(event);
-    } else if (event.seq === 0 || !this.#droppedStored) {
-      this.#held.push(event);
-      this.#heldBytes += event.bytes.length;
-      this.reader.checkBacklog(event.bytes.length);
-      if (this.#closed || this.#droppedStored || event.seq === 0 || this.#heldBytes <= MAX_HELD_BYTES) return;
-      this.#droppedStored = true;
-      this.#hold(this.#held.filter(({ seq }) => seq === 0));
-    }
+  readonly offer = (event: EventRecord): boolean => {
+    if (!this.#held) return this.#send(event);
+    if (event.seq !== 0 && this.#droppedStored) return true;
+    this.#held.push(event);
+    this.#heldBytes += event.bytes.length;
+    this.reader.checkBacklog(event.bytes.length);
+    if (event.seq === 0) return this.#wants(event);
+    if (this.#closed || this.live !== 'all' || this.#heldBytes <= MAX_HELD_BYTES) return true;
+    this.#droppedStored = true;
+    this.#hold(this.#held.filter(({ seq }) => seq === 0));
+    return true;
   };
 
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.core.subscriptions.remove(this);
+    if (this.live === 'all') this.core.subscriptions.remove(this);
     this.#hold(undefined);
     this.sink.closed?.();
   }
@@ -147,12 +150,16 @@ export class Subscription implements Subscriber {
     }
   }
 
-  #send(event: EventRecord): void {
-    if (this.#closed || (this.#sentEarly.size > 0 && this.#sentEarly.delete(event.seq))) return;
-    if (event.expiresAt !== 0 && event.isExpired(this.core.now())) return;
-    if (!this.core.gate.mayRead(event, this.reader.client) || this.sink.accept?.(event) === false) return;
+  #wants(event: EventRecord): boolean {
+    if (this.#closed || (event.expiresAt !== 0 && event.isExpired(this.core.now()))) return false;
+    return this.core.gate.mayRead(event, this.reader.client) && this.sink.accept?.(event) !== false;
+  }
+
+  #send(event: EventRecord): boolean {
+    if ((this.#sentEarly.size > 0 && this.#sentEarly.delete(event.seq)) || !this.#wants(event)) return false;
     this.core.stats.deliveries++;
     this.sink.event(event);
     this.reader.checkBacklog(0);
+    return true;
   }
 }

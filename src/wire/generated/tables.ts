@@ -4,18 +4,29 @@ export const TABLES = {
   PublishBatch: [
     { name: 'events', vector: true, type: 'Event' },
   ],
+  GroupTerms: [
+    { name: 'name', vector: false, type: 'string' },
+    { name: 'chain', vector: false, type: 'string' },
+    { name: 'durable', vector: false, type: 1 },
+    { name: 'max_pending', vector: false, type: 4 },
+    { name: 'ack_wait_ms', vector: false, type: 4 },
+    { name: 'max_attempts', vector: false, type: 4 },
+  ],
   Subscribe: [
     { name: 'sub_id', vector: false, type: 'string' },
     { name: 'filters', vector: true, type: 'Filter' },
     { name: 'after', vector: false, type: 'string' },
+    { name: 'group', vector: false, type: 'GroupTerms' },
   ],
   Unsubscribe: [
     { name: 'sub_id', vector: false, type: 'string' },
+    { name: 'drain', vector: false, type: 1 },
   ],
   Delivery: [
     { name: 'sub_id', vector: false, type: 'string' },
     { name: 'event', vector: false, type: 'Event' },
     { name: 'cursor', vector: false, type: 'string' },
+    { name: 'attempt', vector: false, type: 4 },
   ],
   EventBatch: [
     { name: 'deliveries', vector: true, type: 'Delivery' },
@@ -26,6 +37,7 @@ export const TABLES = {
     { name: 'status', vector: false, type: 1 },
     { name: 'sub_id', vector: false, type: 'string' },
     { name: 'cursor', vector: false, type: 'string' },
+    { name: 'receivers', vector: false, type: 4 },
   ],
   AckBatch: [
     { name: 'acks', vector: true, type: 'Ack' },
@@ -37,6 +49,41 @@ export const TABLES = {
     { name: 'sub_id', vector: false, type: 'string' },
     { name: 'retry_after_ms', vector: false, type: 4 },
     { name: 'pow', vector: false, type: 4 },
+  ],
+  Settle: [
+    { name: 'sub_id', vector: false, type: 'string' },
+    { name: 'event_id', vector: true, type: 1 },
+    { name: 'outcome', vector: false, type: 1 },
+    { name: 'delay_ms', vector: false, type: 4 },
+  ],
+  SettleBatch: [
+    { name: 'settles', vector: true, type: 'Settle' },
+  ],
+  Will: [
+    { name: 'event', vector: false, type: 'Event' },
+  ],
+  GroupOrder: [
+    { name: 'sub_id', vector: false, type: 'string' },
+    { name: 'action', vector: false, type: 1 },
+    { name: 'group', vector: false, type: 'string' },
+    { name: 'event_ids', vector: true, type: 1 },
+    { name: 'after', vector: false, type: 'string' },
+  ],
+  GroupSummary: [
+    { name: 'owner', vector: true, type: 1 },
+    { name: 'name', vector: false, type: 'string' },
+    { name: 'members', vector: false, type: 4 },
+    { name: 'backlog', vector: false, type: 8 },
+    { name: 'backlog_is_partial', vector: false, type: 1 },
+    { name: 'held', vector: false, type: 4 },
+    { name: 'waiting', vector: false, type: 4 },
+    { name: 'dead', vector: false, type: 4 },
+  ],
+  GroupReport: [
+    { name: 'sub_id', vector: false, type: 'string' },
+    { name: 'groups', vector: true, type: 'GroupSummary' },
+    { name: 'count', vector: false, type: 4 },
+    { name: 'next', vector: false, type: 'string' },
   ],
   Event: [
     { name: 'protocol', vector: false, type: 1 },

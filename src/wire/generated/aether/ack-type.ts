@@ -6,5 +6,6 @@ export enum AckType {
   PUBLISHED = 0,
   SUBSCRIBED = 1,
   UNSUBSCRIBED = 2,
-  EOSE = 3
+  EOSE = 3,
+  WITHDRAWN = 4
 }

@@ -9,7 +9,7 @@ import { PublishStatus } from './publish-status.js';
 
 
 /**
- * PUBLISHED has `event_id` and `status`; the others have `sub_id`, and EOSE has `cursor`.
+ * PUBLISHED has `event_id` and `status`; WITHDRAWN has nothing; the others have `sub_id`, and EOSE has `cursor`.
  */
 export class Ack {
   bb: flatbuffers.ByteBuffer|null = null;
@@ -68,8 +68,16 @@ cursor(optionalEncoding?:any):string|Uint8Array|null {
   return offset ? this.bb!.__string(this.bb_pos + offset, optionalEncoding) : null;
 }
 
+/**
+ * With FORWARDED, how many subscriptions were sent the event, if the relay knows.
+ */
+receivers():number|null {
+  const offset = this.bb!.__offset(this.bb_pos, 14);
+  return offset ? this.bb!.readUint32(this.bb_pos + offset) : null;
+}
+
 static startAck(builder:flatbuffers.Builder) {
-  builder.startObject(5);
+  builder.startObject(6);
 }
 
 static addType(builder:flatbuffers.Builder, type:AckType) {
@@ -104,18 +112,24 @@ static addCursor(builder:flatbuffers.Builder, cursorOffset:flatbuffers.Offset) {
   builder.addFieldOffset(4, cursorOffset, 0);
 }
 
+static addReceivers(builder:flatbuffers.Builder, receivers:number) {
+  builder.addFieldInt32(5, receivers, null);
+}
+
 static endAck(builder:flatbuffers.Builder):flatbuffers.Offset {
   const offset = builder.endObject();
   return offset;
 }
 
-static createAck(builder:flatbuffers.Builder, type:AckType, eventIdOffset:flatbuffers.Offset, status:PublishStatus, subIdOffset:flatbuffers.Offset, cursorOffset:flatbuffers.Offset):flatbuffers.Offset {
+static createAck(builder:flatbuffers.Builder, type:AckType, eventIdOffset:flatbuffers.Offset, status:PublishStatus, subIdOffset:flatbuffers.Offset, cursorOffset:flatbuffers.Offset, receivers:number|null):flatbuffers.Offset {
   Ack.startAck(builder);
   Ack.addType(builder, type);
   Ack.addEventId(builder, eventIdOffset);
   Ack.addStatus(builder, status);
   Ack.addSubId(builder, subIdOffset);
   Ack.addCursor(builder, cursorOffset);
+  if (receivers !== null)
+    Ack.addReceivers(builder, receivers);
   return Ack.endAck(builder);
 }
 }

@@ -47,8 +47,16 @@ cursor(optionalEncoding?:any):string|Uint8Array|null {
   return offset ? this.bb!.__string(this.bb_pos + offset, optionalEncoding) : null;
 }
 
+/**
+ * From 1 in a durable group, and otherwise absent.
+ */
+attempt():number {
+  const offset = this.bb!.__offset(this.bb_pos, 10);
+  return offset ? this.bb!.readUint32(this.bb_pos + offset) : 0;
+}
+
 static startDelivery(builder:flatbuffers.Builder) {
-  builder.startObject(3);
+  builder.startObject(4);
 }
 
 static addSubId(builder:flatbuffers.Builder, subIdOffset:flatbuffers.Offset) {
@@ -61,6 +69,10 @@ static addEvent(builder:flatbuffers.Builder, eventOffset:flatbuffers.Offset) {
 
 static addCursor(builder:flatbuffers.Builder, cursorOffset:flatbuffers.Offset) {
   builder.addFieldOffset(2, cursorOffset, 0);
+}
+
+static addAttempt(builder:flatbuffers.Builder, attempt:number) {
+  builder.addFieldInt32(3, attempt, 0);
 }
 
 static endDelivery(builder:flatbuffers.Builder):flatbuffers.Offset {

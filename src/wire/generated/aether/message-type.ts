@@ -11,5 +11,8 @@ export enum MessageType {
   EVENT = 5,
   ACK = 6,
   ERROR = 7,
-  NOISE = 8
+  NOISE = 8,
+  SETTLE = 9,
+  WILL = 10,
+  GROUPS = 11
 }

@@ -6,5 +6,6 @@ export enum PublishStatus {
   STORED = 0,
   DUPLICATE = 1,
   SUPERSEDED = 2,
-  FORWARDED = 3
+  FORWARDED = 3,
+  HELD = 4
 }

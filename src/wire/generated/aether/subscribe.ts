@@ -5,6 +5,7 @@
 import * as flatbuffers from 'flatbuffers';
 
 import { Filter } from './filter.js';
+import { GroupTerms } from './group-terms.js';
 
 
 /**
@@ -52,8 +53,13 @@ after(optionalEncoding?:any):string|Uint8Array|null {
   return offset ? this.bb!.__string(this.bb_pos + offset, optionalEncoding) : null;
 }
 
+group(obj?:GroupTerms):GroupTerms|null {
+  const offset = this.bb!.__offset(this.bb_pos, 10);
+  return offset ? (obj || new GroupTerms()).__init(this.bb!.__indirect(this.bb_pos + offset), this.bb!) : null;
+}
+
 static startSubscribe(builder:flatbuffers.Builder) {
-  builder.startObject(3);
+  builder.startObject(4);
 }
 
 static addSubId(builder:flatbuffers.Builder, subIdOffset:flatbuffers.Offset) {
@@ -80,16 +86,13 @@ static addAfter(builder:flatbuffers.Builder, afterOffset:flatbuffers.Offset) {
   builder.addFieldOffset(2, afterOffset, 0);
 }
 
+static addGroup(builder:flatbuffers.Builder, groupOffset:flatbuffers.Offset) {
+  builder.addFieldOffset(3, groupOffset, 0);
+}
+
 static endSubscribe(builder:flatbuffers.Builder):flatbuffers.Offset {
   const offset = builder.endObject();
   return offset;
 }
 
-static createSubscribe(builder:flatbuffers.Builder, subIdOffset:flatbuffers.Offset, filtersOffset:flatbuffers.Offset, afterOffset:flatbuffers.Offset):flatbuffers.Offset {
-  Subscribe.startSubscribe(builder);
-  Subscribe.addSubId(builder, subIdOffset);
-  Subscribe.addFilters(builder, filtersOffset);
-  Subscribe.addAfter(builder, afterOffset);
-  return Subscribe.endSubscribe(builder);
-}
 }

@@ -32,12 +32,24 @@ subId(optionalEncoding?:any):string|Uint8Array|null {
   return offset ? this.bb!.__string(this.bb_pos + offset, optionalEncoding) : null;
 }
 
+/**
+ * A member of a group is sent nothing more, but can still settle what it holds.
+ */
+drain():boolean {
+  const offset = this.bb!.__offset(this.bb_pos, 6);
+  return offset ? !!this.bb!.readInt8(this.bb_pos + offset) : false;
+}
+
 static startUnsubscribe(builder:flatbuffers.Builder) {
-  builder.startObject(1);
+  builder.startObject(2);
 }
 
 static addSubId(builder:flatbuffers.Builder, subIdOffset:flatbuffers.Offset) {
   builder.addFieldOffset(0, subIdOffset, 0);
+}
+
+static addDrain(builder:flatbuffers.Builder, drain:boolean) {
+  builder.addFieldInt8(1, +drain, +false);
 }
 
 static endUnsubscribe(builder:flatbuffers.Builder):flatbuffers.Offset {
@@ -45,9 +57,10 @@ static endUnsubscribe(builder:flatbuffers.Builder):flatbuffers.Offset {
   return offset;
 }
 
-static createUnsubscribe(builder:flatbuffers.Builder, subIdOffset:flatbuffers.Offset):flatbuffers.Offset {
+static createUnsubscribe(builder:flatbuffers.Builder, subIdOffset:flatbuffers.Offset, drain:boolean):flatbuffers.Offset {
   Unsubscribe.startUnsubscribe(builder);
   Unsubscribe.addSubId(builder, subIdOffset);
+  Unsubscribe.addDrain(builder, drain);
   return Unsubscribe.endUnsubscribe(builder);
 }
 }
