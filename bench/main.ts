@@ -15,6 +15,7 @@ import { type Run, SCENARIOS, type Scenarios } from './scenarios.js';
 import { LOAD } from './stress/load.js';
 import { OVERSIZED } from './stress/oversized.js';
 import { READERS } from './stress/readers.js';
+import { WORK } from './work/scenarios.js';
 import { measureSync, measureV } from './yardsticks.js';
 
 const flags = new Command('npm run bench --')
@@ -23,6 +24,7 @@ const flags = new Command('npm run bench --')
   .option('--link', 'put QUIC beside TCP on clean, lossy and narrow links between network namespaces instead')
   .option('--stress', 'run the cases of bad input, slow readers, overload and loss instead')
   .option('--cluster', "run three relays on a PostgreSQL and a NATS of the benchmark's own instead")
+  .option('--work', "put requests and durable jobs beside a NATS server of the benchmark's own instead")
   .option('--peer <url>', 'put the same Nostr load on this relay, which will keep the events')
   .option('--nats <url>', "measure this NATS server's latency, as a floor")
   .option('--chart <file>', 'also draw the rates as an SVG file')
@@ -36,6 +38,7 @@ const flags = new Command('npm run bench --')
     link?: true;
     stress?: true;
     cluster?: true;
+    work?: true;
     peer?: string;
     nats?: string;
     only?: string;
@@ -45,8 +48,8 @@ const flags = new Command('npm run bench --')
   }>();
 if (flags.events < 12_000) throw new Error('--events must be 12,000 or more');
 if (flags.runs < 1) throw new Error('--runs must be 1 or more');
-if ([flags.full, flags.link, flags.stress, flags.cluster].filter(Boolean).length > 1) {
-  throw new Error('give only one of --full, --link, --stress and --cluster');
+if ([flags.full, flags.link, flags.stress, flags.cluster, flags.work].filter(Boolean).length > 1) {
+  throw new Error('give only one of --full, --link, --stress, --cluster and --work');
 }
 
 const figures = new Map<string, Figure>();
@@ -67,6 +70,7 @@ const run: Run = {
 
 function chosenScenarios(): Scenarios {
   if (flags.cluster) return CLUSTER;
+  if (flags.work) return WORK;
   if (flags.link) return LINK;
   if (flags.stress) return { ...OVERSIZED, ...READERS, ...LOAD };
   return { ...SCENARIOS, ...ORDINARY_CLIENTS, ...QUERIES, ...(flags.full && { ...LARGE_SCENARIOS, ...LARGE_QUERIES }) };

@@ -85,10 +85,10 @@ export async function startPostgres(): Promise<Server> {
   );
 }
 
-export async function startNats(): Promise<Server> {
+export async function startNats(...flags: string[]): Promise<Server> {
   const port = await freePort();
   const launch = (): ChildProcess =>
-    spawn('nats-server', ['-a', '127.0.0.1', '-p', String(port)], {
+    spawn('nats-server', ['-a', '127.0.0.1', '-p', String(port), ...flags], {
       env: withPath('/usr/sbin'),
       stdio: ['ignore', 'ignore', 'pipe'],
     });
