@@ -6,11 +6,10 @@ import type { DumpWatcher } from '../data/dump.js';
 import { exportEvents } from '../data/export.js';
 import { importEntries, OUTCOMES, type Outcome } from '../data/import.js';
 import { readEvents } from '../data/read-events.js';
-import { withSite } from '../data/site.js';
+import { withRecords, withSite } from '../data/site.js';
 import type { Filter } from '../event/filter/filter.js';
 import { parseFilters } from '../event/filter/parse.js';
 import { jsonLines } from '../event/json/lines.js';
-import type { EventRecord } from '../event/record.js';
 import { PROTOCOLS } from '../event/rules.js';
 import { extensionsOf } from '../event/search/search.js';
 import { counted, type Progress, printable, withProgress } from '../files/progress.js';
@@ -55,11 +54,11 @@ async function importFile(flags: DataFlags, path = '-'): Promise<void> {
 }
 
 function watcherOf({ print, update }: Progress): DumpWatcher {
-  const onDamaged = ({ id }: EventRecord): void => {
-    print(`event ${id} is damaged, and was left out`);
+  const onLost = (what: string): void => {
+    print(what);
     process.exitCode = 1;
   };
-  return { onProgress: update, onDamaged };
+  return { onProgress: update, onLost, onDamaged: ({ id }) => onLost(`event ${id} is damaged, and was left out`) };
 }
 
 async function exportStore(flags: DataFlags): Promise<void> {
@@ -68,7 +67,7 @@ async function exportStore(flags: DataFlags): Promise<void> {
   const onTombstone = (): void => {
     refusesSome = true;
   };
-  await withSite(readSettings(flags), 'existing', ({ store }) =>
+  await withRecords(readSettings(flags), ({ store }) =>
     withProgress('exporting', (progress) => {
       // On one terminal, progress would tear the events' lines.
       const onProgress = process.stdout.isTTY ? (): void => {} : progress.update;
@@ -81,10 +80,13 @@ async function exportStore(flags: DataFlags): Promise<void> {
 
 async function backup(flags: DataFlags, to = ''): Promise<void> {
   const config = readSettings(flags);
-  await withSite(config, 'existing', async (site) => {
+  await withRecords(config, async (site) => {
     const backend = flags.toStorage ?? DISK_BACKENDS.find((name) => name === site.storage) ?? 'sqlite';
-    await withProgress('copying', (progress) => backUp(site, { from: config.data, to, backend }, watcherOf(progress)));
-    console.log(`backed up; to run a relay on the copy: aether serve --data ${to} --storage ${backend}`);
+    await withProgress('copying', (progress) =>
+      backUp(site.store, { from: config.data, to, backend }, watcherOf(progress)),
+    );
+    const outcome = process.exitCode ? 'backed up all that can be read' : 'backed up';
+    console.log(`${outcome}; to run a relay on the copy: aether serve --data ${to} --storage ${backend}`);
   });
 }
 
@@ -92,15 +94,22 @@ async function check(flags: DataFlags): Promise<void> {
   await withSite(readSettings(flags), 'existing', async ({ store }) => {
     const fileFaults = await store.faults();
     for (const fault of fileFaults) console.error(`the database file: ${fault}`);
-    let damaged = 0;
-    const count = await withProgress('verifying', ({ print, update }) => {
-      const onFault = (fault: string): void => {
-        damaged++;
-        print(fault);
-      };
-      return checkEvents(store, onFault, update);
-    });
-    console.log(`${counted(count, 'event')}, ${damaged === 0 ? 'all sound' : `${damaged} damaged`}`);
+    let [damaged, isWhole] = [0, true];
+    const sound = await withProgress('verifying', ({ print, update }) =>
+      checkEvents(store, {
+        onProgress: update,
+        onDamaged({ id, seq }, fault) {
+          damaged++;
+          print(`event ${id}, number ${seq}: ${fault}`);
+        },
+        onLost(what) {
+          isWhole = false;
+          print(what);
+        },
+      }),
+    );
+    console.log(`${counted(sound + damaged, 'event')}, ${damaged === 0 ? 'all sound' : `${damaged} damaged`}`);
+    if (!isWhole) throw new Error('others cannot be read: save the rest with "aether backup"');
     const { missing, stray } = await checkIndex(store, flags.rebuild === true);
     const agrees = missing + stray === 0;
     const faults = `${counted(missing, 'entry', 'entries')} missing and ${stray} stray`;

@@ -9,14 +9,16 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import type { ManagedStore } from '../../storage/indexed/managed.js';
+import type { Readable } from '../../storage/rescue/open.js';
 import { openDiskStore } from '../../storage/threaded/open.js';
 import type { DiskBackend } from '../../storage/threaded/options.js';
+import { messageOf } from '../event/errors.js';
 import { SECRET_FILES } from '../files/secret-files.js';
 import { syncFolder } from '../files/sync-folder.js';
-import { ANCESTORS_KEY, readAncestors } from '../relay/reading/cursor.js';
+import { ANCESTORS_KEY } from '../relay/reading/cursor.js';
 import { storePath, UNFINISHED_BACKUP } from '../server/open-store.js';
 import { type DumpWatcher, soundPages } from './dump.js';
-import type { Site } from './site.js';
 
 export interface BackupOptions {
   readonly from: string;
@@ -24,11 +26,27 @@ export interface BackupOptions {
   readonly backend: DiskBackend;
 }
 
+async function copyInto(copy: ManagedStore, store: Readable, watch: DumpWatcher): Promise<void> {
+  // State first, so that no follower's cursor is ahead of what it did; and again, for what it noted meanwhile.
+  const early = await store.listState().catch((error: unknown) => {
+    watch.onLost(`the places that the bridge and the peers had reached cannot be read: ${messageOf(error)}`);
+  });
+  for await (const page of soundPages(store, watch)) await copy.restore(page);
+  if (!early) return;
+  const state = new Map([...(await store.listState()), ...early]);
+  if (store.id)
+    state.set(
+      ANCESTORS_KEY,
+      JSON.stringify({ ...JSON.parse(state.get(ANCESTORS_KEY) ?? '{}'), [store.id]: copy.head }),
+    );
+  await copy.restoreState([...state]);
+}
+
 /**
  * Makes `to` a data folder of its own. Only records are read, and the copy's index is built anew. The store gets its
  * name last, so a backup that was cut short is never taken for a whole one.
  */
-export async function backUp({ store }: Site, { from, to, backend }: BackupOptions, watch: DumpWatcher): Promise<void> {
+export async function backUp(store: Readable, { from, to, backend }: BackupOptions, watch: DumpWatcher): Promise<void> {
   const scratch = join(to, UNFINISHED_BACKUP);
   if (existsSync(scratch)) throw new Error(`${to} holds a backup that was cut short: remove it first`);
   if (existsSync(to) && readdirSync(to).some((name) => name !== 'lost+found')) {
@@ -39,12 +57,7 @@ export async function backUp({ store }: Site, { from, to, backend }: BackupOptio
   try {
     const copy = await openDiskStore(backend, storePath(scratch, backend));
     try {
-      // State first, so that no follower's cursor is ahead of what it did; and again, for what it noted meanwhile.
-      const early = await store.listState();
-      for await (const page of soundPages(store, watch)) await copy.restore(page);
-      const state = new Map([...(await store.listState()), ...early]);
-      state.set(ANCESTORS_KEY, JSON.stringify({ ...(await readAncestors(store)), [store.id]: copy.head }));
-      await copy.restoreState([...state]);
+      await copyInto(copy, store, watch);
       // Closing would empty the engine's log into the store too, but says nothing if there is no room to.
       await copy.scrub(0, 0);
     } finally {

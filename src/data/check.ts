@@ -1,46 +1,13 @@
-import { availableParallelism } from 'node:os';
 import type { AuditCursor } from '../../storage/indexed/audit.js';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { isTombstone } from '../../storage/indexed/tombstone.js';
-import { messageOf } from '../event/errors.js';
-import { EventRecord } from '../event/record.js';
-import { type Lane, Verifier } from '../relay/publishing/verifier.js';
-import { dumpPages, type OnProgress } from './dump.js';
+import { type DumpWatcher, soundPages } from './dump.js';
 
-export type OnFault = (fault: string) => void;
-
-/** Packing the fields again also covers the parts of a record that its id does not. */
-function damageOf(event: EventRecord): string | undefined {
-  try {
-    if (!event.hasValidId()) return 'the id is not the hash of the event';
-    const { kind, createdAt, tags, content, idBytes: id, pubkeyBytes: pubkey, sigBytes: sig } = event;
-    const packed = EventRecord.from(event.protocol, { id, pubkey, sig, kind, createdAt, tags, content });
-    return Buffer.compare(packed.bytes, event.bytes) === 0 ? undefined : 'its header is damaged';
-  } catch (error) {
-    return `it cannot be read: ${messageOf(error)}`;
-  }
-}
-
-/** Verifies every event's id and signature, and returns how many there are. */
-export async function checkEvents(store: ManagedStore, onFault: OnFault, onProgress: OnProgress): Promise<number> {
-  const verifier = new Verifier(availableParallelism());
-  const lane: Lane = [];
-  const faultOf = async (event: EventRecord): Promise<string | undefined> =>
-    damageOf(event) ??
-    ((await new Promise((verified) => verifier.verify(lane, { event, verified }))) ? undefined : 'invalid signature');
+/** Verifies every event's id and signature, and returns how many are sound. */
+export async function checkEvents(store: ManagedStore, watch: DumpWatcher): Promise<number> {
   let count = 0;
-  try {
-    for await (const page of dumpPages(store, onProgress)) {
-      const events = page.events.filter((event) => !isTombstone(event));
-      const faults = await Promise.all(events.map(faultOf));
-      events.forEach(({ seq, id }, i) => {
-        if (faults[i]) onFault(`event ${id}, number ${seq}: ${faults[i]}`);
-      });
-      count += events.length;
-    }
-  } finally {
-    await verifier.close();
-  }
+  for await (const { events } of soundPages(store, watch))
+    count += events.filter((event) => !isTombstone(event)).length;
   return count;
 }
 

@@ -1,12 +1,12 @@
-import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { isTombstone } from '../../storage/indexed/tombstone.js';
+import type { Readable } from '../../storage/rescue/open.js';
 import { type Filter, matchesAny } from '../event/filter/filter.js';
 import { jsonLines } from '../event/json/lines.js';
 import { type DumpWatcher, soundPages } from './dump.js';
 
 /** JSON Lines in the order stored, with private and revoked events and the requests that withdrew them. */
 export async function* exportEvents(
-  store: ManagedStore,
+  store: Readable,
   filters: readonly Filter[],
   watch: DumpWatcher & { onTombstone(): void },
 ): AsyncGenerator<Uint8Array> {

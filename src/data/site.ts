@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
+import type { Readable } from '../../storage/rescue/open.js';
 import { packEvents, unpackEvents } from '../../storage/threaded/batch.js';
 import type { StoreCalls } from '../../storage/threaded/calls.js';
 import { RemoteStore } from '../../storage/threaded/remote-store.js';
@@ -17,7 +18,7 @@ import { backendOf, type Config, limitsOf, parseConfig } from '../server/config.
 import { type ControlCalls, type ImportResult, importEvents } from '../server/control.js';
 import { callLocally } from '../server/local-socket.js';
 import { createLog } from '../server/log.js';
-import { backendsIn, openStore } from '../server/open-store.js';
+import { backendsIn, openStore, openStoreForRescue } from '../server/open-store.js';
 import { type RunningAccess, startAccess, viewsFolder } from '../server/start-access.js';
 import { startMembrane } from '../server/start-membrane.js';
 import { type SyncRequest, type SyncResult, syncWith } from '../server/sync.js';
@@ -55,31 +56,53 @@ export async function withSite<Result>(
   }
 }
 
-async function openSite(config: Config, mode: 'existing' | 'create'): Promise<Site> {
-  const running = await reachRelay(config).catch(() => undefined);
-  if (running?.isMeant) return running;
-  if (running) {
-    await running.close();
-    throw new Error(
-      `the relay that runs in ${config.data} has another store (${running.storage}): leave out --storage, or give another --data`,
-    );
-  }
-  if (config.storage === 'memory')
-    throw new Error(`no relay runs in ${config.data}, and memory keeps nothing without one`);
-  if (mode === 'existing' && backendOf(config.storage) !== 'postgres' && backendsIn(config.data).length === 0)
-    throw new Error(`there is no store in ${config.data}`);
-  let release: () => void;
+type Records = Pick<Site, 'storage'> & { readonly store: Readable };
+
+/** For what only reads the records. A stopped store is not written to, so it may be damaged or on a full disk. */
+export async function withRecords<Result>(config: Config, work: (site: Records) => Promise<Result>): Promise<Result> {
+  const running = await reachMeantRelay(config);
+  if (running) return work(running).finally(() => running.close());
+  const release = holdStopped(config, 'existing');
   try {
-    release = holdDataFolder(config.data);
-  } catch (error) {
-    if (!(error instanceof FolderHeldError)) throw error;
-    throw new Error(`${config.data} is in use by another command, or by a relay that does not answer on its socket`);
+    const store = await openStoreForRescue(config);
+    return await work({ storage: backendOf(config.storage), store }).finally(() => store.close());
+  } finally {
+    release();
   }
+}
+
+async function openSite(config: Config, mode: 'existing' | 'create'): Promise<Site> {
+  const running = await reachMeantRelay(config);
+  if (running) return running;
+  const release = holdStopped(config, mode);
   try {
     return openedHere(config, await openStore(config), release);
   } catch (error) {
     release();
     throw error;
+  }
+}
+
+async function reachMeantRelay(config: Config): Promise<Site | undefined> {
+  const running = await reachRelay(config).catch(() => undefined);
+  if (!running || running.isMeant) return running;
+  await running.close();
+  throw new Error(
+    `the relay that runs in ${config.data} has another store (${running.storage}): leave out --storage, or give another --data`,
+  );
+}
+
+/** Returns how to let go of the folder. */
+function holdStopped(config: Config, mode: 'existing' | 'create'): () => void {
+  if (config.storage === 'memory')
+    throw new Error(`no relay runs in ${config.data}, and memory keeps nothing without one`);
+  if (mode === 'existing' && backendOf(config.storage) !== 'postgres' && backendsIn(config.data).length === 0)
+    throw new Error(`there is no store in ${config.data}`);
+  try {
+    return holdDataFolder(config.data);
+  } catch (error) {
+    if (!(error instanceof FolderHeldError)) throw error;
+    throw new Error(`${config.data} is in use by another command, or by a relay that does not answer on its socket`);
   }
 }
 

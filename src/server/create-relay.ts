@@ -89,10 +89,11 @@ async function start(
 ): Promise<Omit<RunningRelay, 'close'>> {
   const { host } = config;
   cleanups.push(holdDataFolder(config.data));
-  const certificate = await loadCertificate(config);
   const builtIn = ownStore ? undefined : await openStore(config);
   cleanups.push(() => builtIn?.close());
   const store = ownStore ?? (builtIn as Store);
+  // After the store, which makes room on a full disk.
+  const certificate = await loadCertificate(config);
   await shareSecrets(store, config.data);
   const noiseKeys = noiseKeysFrom(config.noiseKey ? readSecret(config.noiseKey) : loadSecret(config.data, 'noise.key'));
 

@@ -1,8 +1,8 @@
-import { statfsSync, writeSync } from 'node:fs';
+import { writeSync } from 'node:fs';
+import { freeBytes, MIB } from '../room/disk.js';
 
-const MEGABYTE = 1024 * 1024;
 /** For the engines' logs. */
-const SPARE_BYTES = 32 * MEGABYTE;
+const SPARE_BYTES = 32 * MIB;
 const PROGRESS_EVERY_MS = 2000;
 
 /** Returns the steps that bring a store in this format up to date. Step n takes format n to n + 1. */
@@ -19,11 +19,12 @@ export function notAStore(): Error {
 
 /** An index is less than half of its store. */
 export function checkRoomToUpgrade(folder: string, storeBytes: number): void {
-  const { bavail, bsize } = statfsSync(folder);
-  const [free, needed] = [bavail * bsize, storeBytes / 2 + SPARE_BYTES];
+  const [free, needed] = [freeBytes(folder), storeBytes / 2 + SPARE_BYTES];
   if (free >= needed) return;
-  const sizes = `${Math.ceil(needed / MEGABYTE)} MB of free space, and its disk has ${Math.floor(free / MEGABYTE)} MB`;
-  throw new Error(`upgrading it needs ${sizes}. It is unchanged, so the previous release still opens it`);
+  const sizes = `${Math.ceil(needed / MIB)} MB of free space, and its disk has ${Math.floor(free / MIB)} MB`;
+  throw new Error(
+    `upgrading it needs ${sizes}. It is unchanged, so the previous release still opens it, and "aether backup" makes an upgraded copy on another disk`,
+  );
 }
 
 /** Reports a long piece of work on standard error, at once, since a store's thread may be too busy to pass messages on. */
@@ -38,4 +39,8 @@ export function progressOf(doing: string): (share: number) => void {
       // Nobody is reading.
     }
   };
+}
+
+export function emptied(): Error {
+  return new Error('it is empty, as after a failed copy: restore a backup, or remove it to start a new store');
 }

@@ -4,7 +4,15 @@ import type { AuditCursor, AuditStep } from './audit.js';
 /** Records under the numbers that another store gave them. */
 export type Copy = LogPage;
 
+/** Numbers whose records, if they have any, cannot be read. */
+export interface Loss {
+  readonly first: number;
+  readonly last: number;
+  readonly cause: string;
+}
+
 export interface DumpPage extends Copy {
+  readonly lost: readonly Loss[];
   /** The store's head when the page was read. Once `through` reaches it, the pages add up to the store as it was then. */
   readonly head: number;
 }

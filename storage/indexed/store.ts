@@ -10,6 +10,7 @@ import type {
   Removal,
   WordIndexState,
 } from '../../src/relay/store.js';
+import { dumpPage } from '../rescue/dump.js';
 import { WordIndexer } from '../search/indexer.js';
 import { searchLog, searchPage } from '../search/read.js';
 import { appendEvents } from './append.js';
@@ -18,7 +19,7 @@ import { Edit } from './edit.js';
 import { EVERY_PLACE, edgeBefore, KEY_BYTES, NO_KEYS, seqAt, sizeAt } from './keys.js';
 import type { Copy, DumpPage, ManagedStore } from './managed.js';
 import { countPage } from './read/count.js';
-import { logPage, rangePage } from './read/log.js';
+import { logPage } from './read/log.js';
 import { queryPage } from './read/query.js';
 import { IndexedTables, type OnRebuild } from './runs/indexed-tables.js';
 import { IndexDamage } from './runs/parts.js';
@@ -132,11 +133,9 @@ export class IndexedStore implements ManagedStore {
     return this.tables.read((snapshot) => snapshot.listState());
   }
 
-  dump(after: number): Promise<DumpPage> {
-    return this.tables.read(async (snapshot) => ({
-      ...(await rangePage(snapshot, after, snapshot.head, () => true)),
-      head: snapshot.head,
-    }));
+  async dump(after: number): Promise<DumpPage> {
+    if (after === 0) await this.tables.beforeDump?.();
+    return dumpPage(this.tables, after);
   }
 
   async restore({ events, through }: Copy): Promise<void> {

@@ -56,6 +56,8 @@ export interface Tables {
   scrub(low: number, high: number): Promise<void>;
   /** What the engine's own check of its files finds wrong, where it has one. */
   faults?(): Promise<string[]>;
+  /** Makes sure that a read of a damaged record fails, where the engine does not. */
+  beforeDump?(): Promise<void>;
   close(): Promise<void>;
 }
 

@@ -12,3 +12,10 @@ export function tombstoneOf({ bytes }: EventRecord): EventRecord {
 export function isTombstone({ bytes }: EventRecord): boolean {
   return bytes.length === HEADER_BYTES;
 }
+
+/** Its id cannot be checked, but the rest can. */
+export function isSoundTombstone({ protocol, bytes }: EventRecord): boolean {
+  return (
+    protocol !== undefined && bytes.subarray(0, PUBKEY_AT).some(Boolean) && !bytes.subarray(PUBKEY_AT).some(Boolean)
+  );
+}

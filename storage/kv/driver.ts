@@ -26,6 +26,8 @@ export interface Batch {
 }
 
 export interface Driver {
+  /** What a driver that only reads has found wrong while opening. */
+  readonly damage?: readonly string[];
   view(): View;
   /** Applies what `fill` adds, all or none of it, and resolves once that is as durable as was asked for. */
   write(fill: (batch: Batch) => void): Promise<void>;
@@ -33,6 +35,18 @@ export interface Driver {
   compact(first: Uint8Array, last: Uint8Array): Promise<void>;
   close(): Promise<void>;
 }
+
+/** What a backend's `open.ts` hands to `KvTables`. */
+export interface Engine {
+  open(): Promise<Driver>;
+  /** Writes nothing, and so needs no room. It compares every checksum. */
+  openToRead(): Promise<Driver>;
+  /** For an engine that does not compare its own checksums. */
+  findDamage?(isRunning: boolean): Promise<string[]>;
+}
+
+/** After a failed write, the disk is tried again this often at most. */
+export const RETRY_MS = 500;
 
 /** Both engines gather this much before they write a table, and may write as much again when they open. */
 export const WRITE_BUFFER_BYTES: number = 16 * 1024 * 1024;

@@ -1,8 +1,7 @@
-import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
 import { decodeUtf8, encodeUtf8 } from '../../src/event/bytes/platform.js';
-import { checkRoomToUpgrade, migrationsFrom, notAStore, progressOf } from '../indexed/format.js';
+import { checkRoomToUpgrade, emptied, migrationsFrom, notAStore, progressOf } from '../indexed/format.js';
 import { type Identity, newIdentity } from '../indexed/identity.js';
+import { bytesAt } from '../room/disk.js';
 import type { Batch, Driver, Pair, View } from './driver.js';
 import { HEAD_KEY, MARK_KEY, META_KEY, OLD_INDEX_RANGE, WHOLE_RANGE } from './layout.js';
 import { KvSnapshot } from './snapshot.js';
@@ -30,20 +29,24 @@ async function withView<Result>(driver: Driver, work: (view: View) => Promise<Re
   return work(view).finally(() => view.close());
 }
 
-async function readMeta(view: View, backend: string): Promise<Meta> {
+/** Throws for a store that this release cannot read with this engine. */
+export function checkMeta(value: Uint8Array, backend: string): Meta {
+  const meta: Meta = JSON.parse(decodeUtf8(value));
+  if (meta.backend !== backend) throw new Error(`it was written by ${meta.backend}, not ${backend}`);
+  migrationsFrom(meta.format, MIGRATIONS);
+  return meta;
+}
+
+async function readMeta(view: View, backend: string, isNew: boolean): Promise<Meta> {
   const [value] = await view.getMany([META_KEY]);
-  if (value) return JSON.parse(decodeUtf8(value));
+  if (value) return checkMeta(value, backend);
   if ((await view.range({ ...WHOLE_RANGE, limit: 1 })).length > 0) throw notAStore();
+  if (!isNew) throw emptied();
   return { ...newIdentity(), backend, format: 0 };
 }
 
 function writeMeta(batch: Batch, meta: Meta): void {
   batch.put(META_KEY, encodeUtf8(JSON.stringify(meta)));
-}
-
-function bytesIn(folder: string): number {
-  const sizes = readdirSync(folder).map((name) => statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0);
-  return sizes.reduce((sum, size) => sum + size, 0);
 }
 
 async function deleteOldIndex(driver: Driver): Promise<void> {
@@ -63,12 +66,11 @@ async function deleteOldIndex(driver: Driver): Promise<void> {
 }
 
 /** Makes a new store, or brings an older one up to date. */
-export async function prepareStore(driver: Driver, backend: string, folder: string): Promise<Identity> {
-  let meta = await withView(driver, (view) => readMeta(view, backend));
-  if (meta.backend !== backend) throw new Error(`it was written by ${meta.backend}, not ${backend}`);
+export async function prepareStore(driver: Driver, backend: string, folder: string, isNew: boolean): Promise<Identity> {
+  let meta = await withView(driver, (view) => readMeta(view, backend, isNew));
   const steps = migrationsFrom(meta.format, MIGRATIONS);
   if (steps.length > 0) {
-    if (meta.format > 0) checkRoomToUpgrade(folder, bytesIn(folder));
+    if (meta.format > 0) checkRoomToUpgrade(folder, bytesAt(folder));
     meta = { ...meta, format: MIGRATIONS.length, hasOldIndex: meta.format === 1 || undefined };
     await driver.write((batch) => {
       for (const step of steps) step(batch);

@@ -1,16 +1,14 @@
+import { messageOf } from '../../src/event/errors.js';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import { type Changes, SEARCH_PARTS, type Snapshot, type Tables } from '../indexed/tables.js';
 import type { TablesOptions } from '../threaded/options.js';
 import { addChanges } from './changes.js';
-import type { Driver, View } from './driver.js';
-import { checkWhole, proveRoom } from './folder.js';
+import { type Driver, type Engine, RETRY_MS, type View } from './driver.js';
+import { holdsStore, lackOfRoom, proveRoom } from './folder.js';
 import { eventKey, partKey } from './layout.js';
 import { prepareStore, readSnapshot } from './meta.js';
 import { KvSnapshot } from './snapshot.js';
-
-/** After a failed write, the disk is tried again this often at most. */
-const RETRY_MS = 500;
 
 /** The view after a durable write. Readers share it, so none sees a write that is not yet synced. */
 interface Version {
@@ -19,29 +17,50 @@ interface Version {
   users: number;
 }
 
+interface Failure {
+  readonly error: unknown;
+  /** When the disk was last tried. Damage does not pass, so that is not tried again. */
+  readonly at: number | 'never again';
+}
+
+async function damageIn(engine: Engine, isRunning: boolean): Promise<Failure | undefined> {
+  const [first] = (await engine.findDamage?.(isRunning)) ?? [];
+  if (first === undefined) return undefined;
+  const message = `the store is damaged, and only reads (${first}): save the rest with "aether backup"`;
+  return { error: new Error(message), at: 'never again' };
+}
+
+async function fullnessOf(folder: string): Promise<Failure | undefined> {
+  const error = await lackOfRoom(folder);
+  return error && { error, at: -Infinity };
+}
+
 /** Tables on any ordered key-value engine. */
 export class KvTables implements Tables {
   #current: Version | undefined;
   /** Reads, compactions and the closing of views: what must be over before the engine closes. */
   readonly #busy = new Set<Promise<unknown>>();
-  #failure: { readonly error: unknown; readonly at: number } | undefined;
   readonly #turn = oneAtATime();
 
   private constructor(
     readonly identity: Identity,
     private readonly folder: string,
-    private readonly openDriver: () => Promise<Driver>,
+    private readonly engine: Engine,
     private driver: Driver | undefined,
+    /** Why nothing is written. */
+    private failure: Failure | undefined,
   ) {}
 
-  static async open({ backend, path }: TablesOptions, openDriver: () => Promise<Driver>): Promise<KvTables> {
-    await checkWhole(path);
-    const driver = await openDriver();
+  /** A store that is damaged, or has no room, is opened to be read. */
+  static async open({ backend, path }: TablesOptions, engine: Engine): Promise<KvTables> {
+    const exists = await holdsStore(path);
+    const failure = exists ? ((await damageIn(engine, false)) ?? (await fullnessOf(path))) : undefined;
+    const driver = await (failure ? engine.openToRead() : engine.open());
     try {
-      return new KvTables(await prepareStore(driver, backend, path), path, openDriver, driver);
+      return new KvTables(await prepareStore(driver, backend, path, !exists), path, engine, driver, failure);
     } catch (error) {
       await driver.close();
-      throw error;
+      throw failure?.at === 'never again' ? failure.error : error;
     }
   }
 
@@ -54,7 +73,7 @@ export class KvTables implements Tables {
 
   write(work: (snapshot: Snapshot) => Promise<Changes | undefined>): Promise<void> {
     return this.#turn(async () => {
-      if (this.#failure) await this.#recover(this.#failure);
+      await this.#recover();
       const [driver, { snapshot }] = await this.#connect();
       const changes = await work(snapshot);
       if (!changes) return;
@@ -65,26 +84,47 @@ export class KvTables implements Tables {
   }
 
   async scrub(low: number, high: number): Promise<void> {
-    const [driver] = await this.#turn(async () => {
+    const ready = async (): Promise<Driver> => {
       // A view that is still open keeps the engine from dropping what was deleted after it.
       await Promise.allSettled(this.#busy);
-      return this.#connect();
-    });
-    await this.#track(this.#guarded(driver.compact(eventKey(low), eventKey(high))));
-    // The search index had hashes of their words.
-    await this.#track(this.#guarded(driver.compact(partKey(SEARCH_PARTS[0]), partKey(SEARCH_PARTS[1]))));
+      await this.#recover(0);
+      return (await this.#connect())[0];
+    };
+    const compact = async (driver: Driver): Promise<void> => {
+      await this.#track(this.#guarded(driver.compact(eventKey(low), eventKey(high))));
+      // The search index had hashes of their words.
+      await this.#track(this.#guarded(driver.compact(partKey(SEARCH_PARTS[0]), partKey(SEARCH_PARTS[1]))));
+    };
+    // The second try holds writes back: each may start a compaction of the engine's own, which takes the room.
+    await compact(await this.#turn(ready)).catch(() => this.#turn(async () => compact(await ready())));
+  }
+
+  /** Damage that came while the engine ran must not be read by it either. */
+  async faults(): Promise<string[]> {
+    const damage = this.failure?.at === 'never again' ? this.failure : await damageIn(this.engine, true);
+    if (damage && damage !== this.failure) {
+      await this.#turn(async () => {
+        this.failure = damage;
+        await this.#disconnect();
+      });
+    }
+    return damage ? [messageOf(damage.error)] : [];
+  }
+
+  async beforeDump(): Promise<void> {
+    await this.faults();
   }
 
   close(): Promise<void> {
     return this.#turn(async () => {
       // An engine passes over damage in its log without a word, so what is in there is moved into a table.
-      if (!this.#failure) await this.driver?.compact(eventKey(0), eventKey(0)).catch(() => {});
+      if (!this.failure) await this.driver?.compact(eventKey(0), eventKey(0)).catch(() => {});
       await this.#disconnect();
     });
   }
 
   async #connect(): Promise<[Driver, Version]> {
-    this.driver ??= await this.openDriver();
+    this.driver ??= await (this.failure ? this.engine.openToRead() : this.engine.open());
     if (!this.#current) {
       const view = this.driver.view();
       this.#current = { view, snapshot: await readSnapshot(view), users: 1 };
@@ -104,20 +144,22 @@ export class KvTables implements Tables {
    * After a failed write, an engine's log may end in half a record, and what followed it would be lost in a crash. So
    * the engine is opened anew first. That needs room itself, and until there is some, the old one serves reads.
    */
-  async #recover({ error, at }: { error: unknown; at: number }): Promise<void> {
-    if (performance.now() - at < RETRY_MS) throw error;
+  async #recover(restMs = RETRY_MS): Promise<void> {
+    if (!this.failure) return;
+    const { error, at } = this.failure;
+    if (at === 'never again' || performance.now() - at < restMs) throw error;
     await this.#guarded(proveRoom(this.folder));
     // Closing reports the fault that is already known.
     await this.#disconnect().catch(() => {});
+    this.failure = undefined;
     await this.#guarded(this.#connect());
-    this.#failure = undefined;
   }
 
   async #guarded<Result>(work: Promise<Result>): Promise<Result> {
     try {
       return await work;
     } catch (error) {
-      this.#failure = { error, at: performance.now() };
+      if (this.failure?.at !== 'never again') this.failure = { error, at: performance.now() };
       throw error;
     }
   }

@@ -3,13 +3,18 @@ import type { Tables } from '../indexed/tables.js';
 import { type Driver, loadOptional, type Pair, type View, WRITE_BUFFER_BYTES } from '../kv/driver.js';
 import { KvTables } from '../kv/tables.js';
 import type { TablesOptions } from '../threaded/options.js';
+import { findDamage, openFiles } from './files/reader.js';
 
 const CACHE_BYTES = 32 * 1024 * 1024;
 const MAX_PAIRS_PER_READ = 1024;
 const READ_BYTES = 256 * 1024;
 
 export function openTables(options: TablesOptions): Promise<Tables> {
-  return KvTables.open(options, () => openLevelDb(options));
+  return KvTables.open(options, {
+    open: () => openLevelDb(options),
+    openToRead: () => openFiles(options.path),
+    findDamage: (isRunning) => findDamage(options.path, isRunning),
+  });
 }
 
 export async function openLevelDb({ path, durability }: Pick<TablesOptions, 'path' | 'durability'>): Promise<Driver> {

@@ -1,22 +1,16 @@
-import pg, { type PoolClient, type QueryResult } from 'pg';
+import type pg from 'pg';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import type { Changes, Snapshot, Tables } from '../indexed/tables.js';
 import type { TablesOptions } from '../threaded/options.js';
 import { apply } from './changes.js';
+import { BEGIN_SNAPSHOT, inTransaction, poolOf, runPatiently } from './connections.js';
 import { migrate } from './schema.js';
-import { PostgresSnapshot } from './snapshot.js';
 import { runnerOn } from './statements.js';
 
 const READ_CONNECTIONS = 8;
-const [CONNECT_TIMEOUT_MS, QUERY_TIMEOUT_MS] = [10_000, 60_000];
-/**
- * Every statement is a seek, but a plan that is made while the tables are empty would be kept when they are not. A node
- * that hangs while it holds the write lock is cut off.
- */
-const SETTINGS = '-c enable_seqscan=off -c enable_bitmapscan=off -c jit=off -c idle_in_transaction_session_timeout=15s';
 
-const BEGIN_READ = 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT head, mark FROM aether_meta';
+const BEGIN_READ = `${BEGIN_SNAPSHOT}; SELECT head, mark FROM aether_meta`;
 /**
  * The one row's lock is held until the commit. So writers take turns across nodes: numbers become visible in order, and
  * each decides on what the last one left. Whatever the server's habit, a commit waits for the disk.
@@ -25,30 +19,11 @@ const BEGIN_WRITE = `BEGIN ISOLATION LEVEL READ COMMITTED;
   SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
   SELECT head, mark FROM aether_meta FOR UPDATE`;
 
-/** Commits if `work` resolves. A connection on which anything failed is not used again. */
-async function inTransaction<Result>(
-  pool: pg.Pool,
-  begin: string,
-  work: (client: PoolClient, snapshot: Snapshot) => Promise<Result>,
-): Promise<Result> {
-  const client = await pool.connect();
-  try {
-    const results = [await client.query(begin)].flat() as QueryResult[];
-    const { head, mark } = results.at(-1)?.rows[0] ?? {};
-    const result = await work(client, new PostgresSnapshot(runnerOn(client), Number(head), Number(mark)));
-    await client.query('COMMIT');
-    client.release();
-    return result;
-  } catch (error) {
-    client.release(true);
-    throw error;
-  }
-}
-
 class PostgresTables implements Tables {
   readonly #turn = oneAtATime();
 
   constructor(
+    private readonly url: string,
     private readonly readers: pg.Pool,
     /** Apart, so that a commit never waits behind reads. */
     private readonly writer: pg.Pool,
@@ -69,8 +44,8 @@ class PostgresTables implements Tables {
   }
 
   /** This frees the rows for reuse. Overwriting them, and the server's own log and backups, are its operator's affair. */
-  async scrub(): Promise<void> {
-    await this.readers.query('VACUUM aether_events, aether_parts');
+  scrub(): Promise<void> {
+    return runPatiently(this.url, 'VACUUM aether_events, aether_parts');
   }
 
   close(): Promise<void> {
@@ -80,15 +55,13 @@ class PostgresTables implements Tables {
   }
 }
 
-function poolOf(url: string, max: number): pg.Pool {
-  const limits = { max, connectionTimeoutMillis: CONNECT_TIMEOUT_MS, query_timeout: QUERY_TIMEOUT_MS };
-  const pool = new pg.Pool({ connectionString: url, options: SETTINGS, keepAlive: true, ...limits });
-  // A lost connection fails the query that is on it, or else just leaves the pool.
-  return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
-}
-
 /** `path` is the database's URL. */
 export async function openTables({ path }: TablesOptions): Promise<Tables> {
   const writer = poolOf(path, 1);
-  return new PostgresTables(poolOf(path, READ_CONNECTIONS), writer, await inTransaction(writer, 'BEGIN', migrate));
+  return new PostgresTables(
+    path,
+    poolOf(path, READ_CONNECTIONS),
+    writer,
+    await inTransaction(writer, 'BEGIN', migrate),
+  );
 }

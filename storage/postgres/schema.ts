@@ -25,6 +25,11 @@ const MIGRATIONS: readonly ((client: PoolClient) => Promise<void>)[] = [
   },
 ];
 
+/** Throws for a store that this release cannot read. */
+export function checkFormat(format: number): void {
+  migrationsFrom(format, MIGRATIONS);
+}
+
 /** For a transaction of the caller's. */
 export async function migrate(client: PoolClient): Promise<Identity> {
   await client.query('SELECT pg_advisory_xact_lock($1)', [MIGRATION_LOCK]);

@@ -1,24 +1,40 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type RocksDB from 'rocksdb-native';
+import type { Mode } from 'rocksdb-native';
 import { messageOf } from '../../src/event/errors.js';
 import type { Tables } from '../indexed/tables.js';
 import { type Driver, loadOptional, type Pair, type Range, type View, WRITE_BUFFER_BYTES } from '../kv/driver.js';
 import { KvTables } from '../kv/tables.js';
+import { bytesAt, freeBytes } from '../room/disk.js';
 import type { TablesOptions } from '../threaded/options.js';
 import { LogSync } from './log-sync.js';
 
 /** The binding reads a fixed number of pairs at a time, whatever their size. */
 const LARGE_PAIRS_PER_READ = 16;
 const MAX_PAIRS_PER_READ = 1024;
+const SETTLE_MS = 20;
 
 export function openTables(options: TablesOptions): Promise<Tables> {
-  return KvTables.open(options, () => openRocksDb(options));
+  return KvTables.open(options, {
+    open: () => openRocksDb(options),
+    openToRead: () => openRocksDb(options, { readOnly: true }),
+  });
 }
 
-export async function openRocksDb({ path, durability }: Pick<TablesOptions, 'path' | 'durability'>): Promise<Driver> {
+export async function openRocksDb(
+  { path, durability }: Pick<TablesOptions, 'path' | 'durability'>,
+  mode: Mode = {},
+): Promise<Driver> {
   const { default: Engine } = await loadOptional('rocksdb-native', import('rocksdb-native'));
-  const db = new Engine(path, { writeBufferSize: WRITE_BUFFER_BYTES, maxBackgroundJobs: 2, maxOpenFiles: 1000 });
+  const db = new Engine(path, {
+    writeBufferSize: WRITE_BUFFER_BYTES,
+    maxBackgroundJobs: 2,
+    maxOpenFiles: 1000,
+    ...mode,
+  });
   await db.ready();
-  const log = durability === 'fsync' ? new LogSync(path, (await db.currentWalFile()).number) : undefined;
+  const log =
+    durability === 'fsync' && !mode.readOnly ? new LogSync(path, (await db.currentWalFile()).number) : undefined;
   return {
     view: () => viewOf(db.snapshot()),
     async write(fill) {
@@ -35,7 +51,10 @@ export async function openRocksDb({ path, durability }: Pick<TablesOptions, 'pat
     },
     async compact(first, last) {
       await db.flush();
+      const isTight = freeBytes(path) < bytesAt(path) + 2 * WRITE_BUFFER_BYTES;
+      if (isTight) await settle(db);
       await db.compactRange(first, last, {
+        exclusive: isTight,
         bottommostLevelCompaction: Engine.constants.bottommostLevelCompaction.FORCE,
       });
     },
@@ -44,6 +63,19 @@ export async function openRocksDb({ path, durability }: Pick<TablesOptions, 'pat
       await db.close();
     },
   };
+}
+
+/**
+ * Once a write in the background has found the disk full, RocksDB declines any compaction whose input would not fit on
+ * it twice, with an error that crashes the binding. It forgets that when it is opened anew, as it is after a failure.
+ */
+async function settle(db: RocksDB): Promise<void> {
+  const count = async (name: string): Promise<number> => Number(await db.getProperty(`rocksdb.${name}`));
+  for (let isBusy = true; isBusy; ) {
+    isBusy = (await count('num-running-compactions')) > 0;
+    if ((await count('background-errors')) > 0) throw new Error('RocksDB has no room to rewrite its files');
+    if (isBusy) await sleep(SETTLE_MS);
+  }
 }
 
 function viewOf(snapshot: RocksDB): View {

@@ -1,20 +1,32 @@
 import Database from 'better-sqlite3';
+import { messageOf } from '../../src/event/errors.js';
 import type { Durability } from '../../src/relay/store.js';
 import type { Identity } from '../indexed/identity.js';
 import { migrate, readFormat } from './migrations.js';
+import { allowShrinking, checkpoint, checkpointPages } from './space.js';
 
 /** Above the log's usual size, since a log that is written over is synced faster than one that grows. */
 const MAX_IDLE_LOG_BYTES = 128 * 1024 * 1024;
 
-export function openForReading(path: string): Database.Database {
+/** A connection that is alone keeps the index of the log in its memory, and so needs no room on the disk. */
+export function openDatabase(path: string, isAlone = false): Database.Database {
   const db = new Database(path);
+  if (isAlone) db.pragma('locking_mode = EXCLUSIVE');
+  db.pragma('cell_size_check = ON');
+  return db;
+}
+
+export function openForReading(path: string): Database.Database {
+  const db = openDatabase(path);
   db.pragma('query_only = ON');
   return db;
 }
 
-export function openForWriting(path: string, durability: Durability): Database.Database {
-  const db = new Database(path);
+export function openForWriting(path: string, durability: Durability, isAlone: boolean): Database.Database {
+  const db = openDatabase(path, isAlone);
   const format = readFormat(db);
+  // This takes effect only before the file's first page is written.
+  if (db.pragma('page_count', { simple: true }) === 0) db.pragma('auto_vacuum = INCREMENTAL');
   if (db.pragma('journal_mode = WAL', { simple: true }) !== 'wal') {
     throw new Error(`${path} is on a file system where SQLite cannot keep a write-ahead log`);
   }
@@ -24,12 +36,30 @@ export function openForWriting(path: string, durability: Durability): Database.D
   db.pragma(`fullfsync = ${durability === 'fsync' ? 'ON' : 'OFF'}`);
   db.pragma('secure_delete = ON');
   db.pragma('cache_size = -32768');
-  // Every publisher waits while this many pages are copied into the database.
-  db.pragma('wal_autocheckpoint = 2048');
+  db.pragma(`wal_autocheckpoint = ${checkpointPages(db)}`);
   // A killed relay may have left a commit that is written but not synced, and a repeat of it is acknowledged at once.
-  db.pragma('wal_checkpoint(PASSIVE)');
+  checkpoint(db);
   migrate(db, format);
+  allowShrinking(db);
   return db;
+}
+
+/** What SQLite's own check of the file finds wrong. */
+export function faultsOf(db: Database.Database): string[] {
+  try {
+    return db
+      .prepare<[], string>('PRAGMA quick_check')
+      .pluck()
+      .all()
+      .filter((line) => line !== 'ok');
+  } catch (error) {
+    if (isDamage(error)) return [messageOf(error)];
+    throw error;
+  }
+}
+
+export function isDamage(error: unknown): boolean {
+  return error instanceof Database.SqliteError && /^SQLITE_(CORRUPT|NOTADB|IOERR_READ|IOERR_DATA)/.test(error.code);
 }
 
 export function setDurability(db: Database.Database, durability: Durability): void {

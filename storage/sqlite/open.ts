@@ -6,5 +6,5 @@ import { WritingTables } from './writing-tables.js';
 
 export async function openTables({ path, durability, role }: TablesOptions): Promise<Tables> {
   if (role === 'reader') return new ReadingTables(openForReading(path));
-  return new WritingTables(openForWriting(path, durability), durability);
+  return new WritingTables(openForWriting(path, durability, role === 'alone'), durability);
 }

@@ -2,7 +2,7 @@ import type { Database, Statement } from 'better-sqlite3';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import type { Snapshot, Tables } from '../indexed/tables.js';
-import { readIdentity } from './database.js';
+import { faultsOf, readIdentity } from './database.js';
 import { SqliteSnapshot } from './snapshot.js';
 
 /** The connection that queries use, so that they never wait for a sync. */
@@ -40,8 +40,7 @@ export class ReadingTables implements Tables {
   }
 
   async faults(): Promise<string[]> {
-    const found = this.db.prepare<[], string>('PRAGMA quick_check').pluck().all();
-    return found.filter((line) => line !== 'ok');
+    return faultsOf(this.db);
   }
 
   close(): Promise<void> {

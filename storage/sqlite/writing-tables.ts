@@ -3,8 +3,9 @@ import type { Durability } from '../../src/relay/store.js';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import type { Changes, Snapshot, Tables } from '../indexed/tables.js';
-import { readIdentity, setDurability } from './database.js';
+import { faultsOf, readIdentity, setDurability } from './database.js';
 import { SqliteSnapshot } from './snapshot.js';
+import { Shrinker } from './space.js';
 
 /** The one connection that writes. It needs no transaction to read in, since nothing changes but by its own hand. */
 export class WritingTables implements Tables {
@@ -12,6 +13,7 @@ export class WritingTables implements Tables {
   readonly #snapshot: Snapshot;
   readonly #commit: (changes: Changes) => void;
   readonly #turn = oneAtATime();
+  readonly #shrinker: Shrinker;
 
   constructor(
     private readonly db: Database,
@@ -19,6 +21,8 @@ export class WritingTables implements Tables {
   ) {
     this.identity = readIdentity(db);
     this.#snapshot = new SqliteSnapshot(db);
+    this.#shrinker = new Shrinker(db, this.#turn);
+    this.#shrinker.plan();
     const insertEvent = db.prepare('INSERT INTO events VALUES (?, ?)');
     const deleteEvent = db.prepare('DELETE FROM events WHERE seq = ?');
     const putPart = db.prepare('INSERT OR REPLACE INTO parts VALUES (?, ?)');
@@ -46,15 +50,21 @@ export class WritingTables implements Tables {
       const changes = await work(this.#snapshot);
       if (changes?.isUpkeep) this.#commitUnsynced(changes);
       else if (changes) this.#commit(changes);
+      this.#shrinker.plan();
     });
   }
 
   /** `secure_delete` has zeroed the pages, but their earlier versions are in the write-ahead log. */
-  scrub(): Promise<void> {
+  async scrub(): Promise<void> {
+    await this.#shrinker.shrink();
     return this.#turn(async () => {
       const [{ busy }] = this.db.pragma('wal_checkpoint(TRUNCATE)') as [{ busy: number }];
       if (busy) throw new Error('a reader kept the write-ahead log from being emptied');
     });
+  }
+
+  faults(): Promise<string[]> {
+    return this.#turn(async () => faultsOf(this.db));
   }
 
   close(): Promise<void> {

@@ -31,8 +31,8 @@ export function storeCalls(store: ManagedStore) {
     swapState: (swap: Parameters<ManagedStore['swapState']>) => store.swapState(...swap),
     listState: () => store.listState(),
     async dump(after: number) {
-      const { events, through, head } = await store.dump(after);
-      return { bytes: packEvents(events), through, head };
+      const { events, ...rest } = await store.dump(after);
+      return { bytes: packEvents(events), ...rest };
     },
     async restore({ bytes, through }: { bytes: Uint8Array; through: number }) {
       await store.restore({ events: unpackEvents(bytes), through });

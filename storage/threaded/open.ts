@@ -3,14 +3,15 @@ import { messageOf } from '../../src/event/errors.js';
 import type { Durability } from '../../src/relay/store.js';
 import { Thread } from '../../src/relay/threads/thread.js';
 import type { ManagedStore } from '../indexed/managed.js';
+import { hasNoRoomToShare } from '../sqlite/space.js';
 import type { StoreCalls } from './calls.js';
-import type { TablesOptions } from './options.js';
+import { placeOf, type TablesOptions } from './options.js';
 import { Readers } from './readers.js';
 import { RemoteStore } from './remote-store.js';
 
 const READING_THREADS = Math.min(Math.max(2, availableParallelism()), 4);
 /** The embedded engines share libuv's four threads, of which a commit needs one. */
-const READS_AT_ONCE = { rocksdb: 3, leveldb: 3, postgres: 8 } as const;
+const READS_AT_ONCE = { sqlite: 1, rocksdb: 3, leveldb: 3, postgres: 8 } as const;
 
 /** Opens a store on a thread of its own, making it if `path` does not exist. For PostgreSQL, that is a database's URL. */
 export async function openDiskStore(
@@ -22,10 +23,12 @@ export async function openDiskStore(
     new Thread(new URL('./worker.js', import.meta.url), { backend, path, durability, role } satisfies TablesOptions);
   const stop = (thread: Thread<StoreCalls>): Promise<void> =>
     thread.call('close', undefined).finally(() => thread.close());
-  const writer = start('writer');
+  const isAlone = backend === 'sqlite' && hasNoRoomToShare(path);
+  const writer = start(isAlone ? 'alone' : 'writer');
   // SQLite's calls block their thread, so reads get others and never wait for a sync. The other engines' calls do not.
-  const threads = backend === 'sqlite' ? Array.from({ length: READING_THREADS }, () => start('reader')) : [];
-  const reader = new Readers(backend === 'sqlite' ? threads : Array(READS_AT_ONCE[backend]).fill(writer));
+  const threads =
+    backend === 'sqlite' && !isAlone ? Array.from({ length: READING_THREADS }, () => start('reader')) : [];
+  const reader = new Readers(threads.length > 0 ? threads : Array(READS_AT_ONCE[backend]).fill(writer));
   const faults = (): Promise<string[]> => {
     if (threads.length === 0) return writer.call('faults', undefined);
     const checker = start('reader');
@@ -48,8 +51,6 @@ export async function openDiskStore(
     });
   } catch (error) {
     await Promise.all([writer, ...threads].map((thread) => thread.close()));
-    // A URL may hold a password.
-    const place = backend === 'postgres' ? `the database at ${new URL(path).host}${new URL(path).pathname}` : path;
-    throw new Error(`cannot open ${place}: ${messageOf(error)}`);
+    throw new Error(`cannot open ${placeOf(backend, path)}: ${messageOf(error)}`);
   }
 }

@@ -8,5 +8,11 @@ export interface TablesOptions {
   readonly backend: DiskBackend | 'postgres';
   readonly path: string;
   readonly durability: Durability;
-  readonly role: 'writer' | 'reader';
+  /** A writer that is `alone` shuts every other connection out, and answers the reads too. */
+  readonly role: 'writer' | 'reader' | 'alone';
+}
+
+/** For a message. A URL may hold a password. */
+export function placeOf(backend: TablesOptions['backend'], path: string): string {
+  return backend === 'postgres' ? `the database at ${new URL(path).host}${new URL(path).pathname}` : path;
 }

@@ -105,8 +105,8 @@ export class RemoteStore implements ManagedStore {
   }
 
   async dump(after: number): Promise<DumpPage> {
-    const { bytes, through, head } = await this.#reader.call('dump', after);
-    return { events: unpackEvents(bytes), through, head };
+    const { bytes, ...rest } = await this.#reader.call('dump', after);
+    return { events: unpackEvents(bytes), ...rest };
   }
 
   async restore({ events, through }: Copy): Promise<void> {

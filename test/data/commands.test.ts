@@ -213,7 +213,7 @@ test('check names damaged events, rebuilds the index on request, and delete can 
     stdout: '4 events, 2 damaged\nthe index has 0 entries missing and 5 stray: run with --rebuild\n',
     stderr: `event ${events[0].id}, number 1: invalid signature\nevent ${events[1].id}, number 2: the id is not the hash of the event\n`,
   });
-  const leftOut = `event ${events[1].id} is damaged, and was left out\n`;
+  const leftOut = [0, 1].map((i) => `event ${events[i].id} is damaged, and was left out\n`).join('');
   for (const command of [['export'], ['backup', tempFolder()]]) {
     expect(await aether([...command, ...data])).toMatchObject({ status: 1, stderr: leftOut });
   }

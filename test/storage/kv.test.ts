@@ -30,7 +30,7 @@ describe.each([
       };
       return { ...driver, write };
     };
-    const store = await IndexedStore.open(await KvTables.open(options, watched));
+    const store = await IndexedStore.open(await KvTables.open(options, { open: watched, openToRead: watched }));
     cleanUp(() => store.close());
     const pairs = async () => {
       const view = seen.driver.view();

@@ -1,9 +1,12 @@
+import { randomBytes } from 'node:crypto';
+import { cpSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { checkIndex } from '../../src/data/check.js';
 import { openDiskStore } from '../../storage/index.js';
 import { cleanUp, tempFolder } from '../support/clean-up.js';
+import { FIXTURES } from '../support/fixtures.js';
 import { author, idsOf, queryAll } from '../support/records.js';
 
 const newPath = () => join(tempFolder(), 'events.sqlite');
@@ -59,4 +62,17 @@ test('an index that has lost and gained keys is found out and rebuilt', async ()
   expect(await checkIndex(store, true)).toEqual({ missing: 5, stray: 5 });
   expect(await checkIndex(store, false)).toEqual({ missing: 0, stray: 0 });
   expect(idsOf(await queryAll(store, {}, { upTo: 4 })).sort()).toEqual(idsOf([...events.slice(1), unindexed]).sort());
+});
+
+test.each(['new', 'format-1'])('a %s store gives space back after removals', async (age) => {
+  const path = newPath();
+  if (age !== 'new') cpSync(join(FIXTURES, age, 'events.sqlite'), path);
+  const store = await open(path);
+  const events = Array.from({ length: 100 }, () => author('ada').sign({ kind: 7, content: randomBytes(100_000) }));
+  await store.append(events);
+  await store.scrub(0, 0);
+  expect(statSync(path).size).toBeGreaterThan(10_000_000);
+  await store.remove(events.slice(0, 90), 'for now');
+  await expect.poll(() => statSync(path).size, { timeout: 30_000 }).toBeLessThan(2_000_000);
+  expect(idsOf(await queryAll(store, { kinds: [7] })).sort()).toEqual(idsOf(events.slice(90)).sort());
 });
