@@ -14,6 +14,7 @@ import { call, sse, until } from '../support/doors.js';
 import { expectWhole, FIXTURES } from '../support/fixtures.js';
 import { poolOf } from '../support/pool.js';
 import { tempFolder } from '../support/relay.js';
+import { expectUpgradeToSurviveKill, MORE_EVENTS } from '../support/upgrade.js';
 import { sharesWorkAcrossNodes } from '../work/across-nodes.js';
 import { actsAsOneRelay } from './one-relay.js';
 
@@ -47,6 +48,14 @@ test.each(readdirSync(FIXTURES))('a database of %s opens whole', async (format) 
   const url = await newDatabase();
   await run(url, readFileSync(join(FIXTURES, format, 'postgres.sql'), 'utf8'));
   await expectWhole('postgres', url);
+});
+
+test('an upgrade shows its progress, and goes on after it is killed half way', async () => {
+  const url = await newDatabase();
+  await run(url, readFileSync(join(FIXTURES, 'format-1', 'postgres.sql'), 'utf8'));
+  const rows = MORE_EVENTS.map(({ seq, bytes }) => `(${seq}, '\\x${Buffer.from(bytes).toString('hex')}')`);
+  await run(url, `INSERT INTO aether_events VALUES ${rows}; UPDATE aether_meta SET head = ${MORE_EVENTS.at(-1)?.seq}`);
+  await expectUpgradeToSurviveKill('postgres', url);
 });
 
 test('ephemeral events cross the bus once, also those larger than NATS allows, and wait for an SSE stream at any node', async () => {
