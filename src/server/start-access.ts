@@ -45,6 +45,8 @@ export async function startAccess(
   await checkSafeguards(relay, config);
   const anp2 = await Anp2.start(relay, {
     folder: config.storage === 'memory' ? undefined : viewsFolder(config.data),
+    onLongRead: (events) =>
+      log.warn({ events }, "reading the log for ANP2's views; the relay serves once that is done"),
     seeds: new Set(config.trustSeed),
     authorities: config.authorities === undefined ? undefined : await loadAuthorities(config.authorities),
     embeddings: url && model ? { url, model, key } : undefined,

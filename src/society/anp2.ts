@@ -29,6 +29,8 @@ import { Reader } from './reader.js';
 export interface Anp2Options extends Omit<Charter, 'now'> {
   /** Where the views are kept. Without one, they last as long as the relay runs. */
   readonly folder: string | undefined;
+  /** Told if the start has to wait while this much of the log is read. */
+  readonly onLongRead: (events: number) => void;
   readonly embeddings: EmbeddingsEndpoint | undefined;
   /** The relay's own agent. */
   readonly signer: Signer;
@@ -101,7 +103,7 @@ export class Anp2 {
   static async start(relay: Relay, options: Anp2Options): Promise<Anp2> {
     const charter = { ...options, now: () => Math.floor(relay.now() / 1000) };
     const path = options.folder && join(options.folder, 'ledger.sqlite');
-    return new Anp2(relay, options, await Bookkeeper.start(relay, charter, path));
+    return new Anp2(relay, options, await Bookkeeper.start(relay, charter, path, options.onLongRead));
   }
 
   readerOf(peer: Peer, lens: Lens): Reader {

@@ -9,7 +9,7 @@ import { messageOf } from '../event/errors.js';
 /** A file of any other format is built anew. */
 const FORMAT = 1;
 const BOOT_ID = '/proc/sys/kernel/random/boot_id';
-const CACHE_KIB = 16 * 1024;
+const CACHE_KIB = 8 * 1024;
 
 export interface ViewFileOptions {
   /** Without one, the file lasts as long as it is open. */
@@ -87,6 +87,7 @@ export class ViewFile {
   }
 
   close(): void {
+    if (!this.db.open) return;
     try {
       if (this.db.inTransaction) this.db.exec('ROLLBACK');
       this.#durably(() => {

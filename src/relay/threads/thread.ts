@@ -1,5 +1,5 @@
 import { constants, getPriority, setPriority } from 'node:os';
-import { parentPort, type TransferListItem, Worker } from 'node:worker_threads';
+import { parentPort, type ResourceLimits, type TransferListItem, Worker } from 'node:worker_threads';
 import { type Answer, answerCall, type Call, type Caller, CallTable, type Methods } from './calls.js';
 
 /** With every core busy, a worker gives way to the event loop, which has an urgent event to pass on. */
@@ -18,6 +18,7 @@ export class Thread<Api extends Methods> implements Caller<Api> {
   constructor(
     private readonly script: URL,
     private readonly workerData?: unknown,
+    private readonly resourceLimits?: ResourceLimits,
   ) {}
 
   get pending(): number {
@@ -36,7 +37,11 @@ export class Thread<Api extends Methods> implements Caller<Api> {
 
   #start(): Worker {
     // The host's flags, such as --input-type, may be ones that a worker refuses.
-    const worker = new Worker(this.script, { workerData: this.workerData, execArgv: [] });
+    const worker = new Worker(this.script, {
+      workerData: this.workerData,
+      execArgv: [],
+      resourceLimits: this.resourceLimits,
+    });
     let failure = new Error('a worker thread stopped');
     worker.on('message', this.#calls.settle);
     worker.on('error', (error: Error) => {

@@ -45,7 +45,7 @@ export class Census {
     private readonly watch: HiddenWatch,
     path: string | undefined,
   ) {
-    this.#thread = new Thread(new URL('./worker.js', import.meta.url), path);
+    this.#thread = new Thread(new URL('./worker.js', import.meta.url), path, { maxYoungGenerationSizeMb: 4 });
     this.#counter = new Counter(relay, society, watch, this.#thread);
     this.#lastDue = relay.head;
   }

@@ -90,7 +90,7 @@ export function questionsOn(tables: CensusTables) {
       names.map((name) =>
         tables
           .sql<string>(
-            `SELECT lower(hex(author)) FROM tallies CROSS JOIN counted ON tally = n CROSS JOIN events USING (seq)
+            `SELECT lower(hex(author)) FROM tallies CROSS JOIN counted ON part = 0 AND tally = n CROSS JOIN events USING (seq)
             WHERE sort = ${TALLY.capability} AND name = ? AND listed ORDER BY counted.at DESC, author LIMIT ?`,
           )
           .pluck()
@@ -114,7 +114,7 @@ export function questionsOn(tables: CensusTables) {
       tables
         .sql<{ name: string; count: number; head: string }>(
           `SELECT name ->> '$' AS name, count, (
-            SELECT lower(hex(min(id))) FROM counted CROSS JOIN events USING (seq) WHERE tally = n AND counted.at = last
+            SELECT lower(hex(min(id))) FROM counted CROSS JOIN events USING (seq) WHERE part = 0 AND tally = n AND counted.at = last
           ) AS head FROM tallies WHERE sort = ${TALLY.branch} AND name ->> '$' NOT IN (SELECT value FROM json_each(?))
           ORDER BY count DESC, 1 LIMIT ? OFFSET ?`,
         )

@@ -27,7 +27,15 @@ export const CENSUS_SCHEMA = `
   CREATE TABLE tallies (n INTEGER PRIMARY KEY, sort INTEGER, name, count INTEGER, first INTEGER, last INTEGER);
   CREATE UNIQUE INDEX tallies_by_name ON tallies (sort, name);
   CREATE INDEX tallies_by_time ON tallies (sort, last DESC, name) WHERE sort <= ${TALLY.capability};
-  CREATE TABLE counted (tally INTEGER, at INTEGER, seq INTEGER, PRIMARY KEY (tally, at, seq)) WITHOUT ROWID`;
+  CREATE TABLE counted (
+    part INTEGER, tally INTEGER, at INTEGER, seq INTEGER, PRIMARY KEY (part, tally, at, seq)
+  ) WITHOUT ROWID`;
+
+/**
+ * `counted` gives a total its first and last time again after a removal. For agents and rooms it is cut into parts of the
+ * log, so that new events touch few of its pages. For branches and capabilities it is all part 0.
+ */
+const EVENTS_PER_PART = 2 ** 16;
 
 interface Kept extends Row {
   readonly declared: number;
@@ -43,13 +51,24 @@ interface Change {
 const COLUMNS =
   'seq, lower(hex(id)) AS id, lower(hex(author)) AS author, kind, at, state, line, listed, names, declared';
 
+const COUNT = 'INSERT INTO counted VALUES (?, ?, ?, ?)';
+const UNCOUNT = 'DELETE FROM counted WHERE part = ? AND tally = ? AND at = ? AND seq = ?';
+const endOf = (which: string): string =>
+  `(SELECT ${which}((SELECT ${which}(at) FROM counted WHERE part = i AND tally = :n)) FROM parts)`;
+const FIND_TIMES = `WITH RECURSIVE parts(i) AS (VALUES (0) UNION ALL SELECT i + 1 FROM parts WHERE i < :lastPart)
+  UPDATE tallies SET first = ${endOf('min')}, last = ${endOf('max')} WHERE n = :n`;
+
 export class CensusTables {
   /** The earliest time at which an event has come or gone, until somebody sets it back. */
   changedFrom = Infinity;
   readonly #changes = new Map<string, Change>();
   readonly #statements = new Map<string, Statement>();
 
-  constructor(private readonly db: Database) {}
+  #lastSeq: number;
+
+  constructor(private readonly db: Database) {
+    this.#lastSeq = db.prepare<[], number | null>('SELECT max(seq) FROM events').pluck().get() ?? 0;
+  }
 
   sql<Result>(text: string): Statement<unknown[], Result> {
     if (!this.#statements.has(text)) this.#statements.set(text, this.db.prepare(text));
@@ -64,7 +83,8 @@ export class CensusTables {
   apply({ rows = [], removed = [], declared = [] }: Batch): void {
     this.#changes.clear();
     for (const row of rows) {
-      const old = this.rowAt(row.seq);
+      const old = row.seq > this.#lastSeq ? undefined : this.rowAt(row.seq);
+      this.#lastSeq = Math.max(this.#lastSeq, row.seq);
       if (old?.state !== row.state || old.listed !== row.listed)
         this.#replace(old, { ...row, declared: old?.declared ?? 0 });
     }
@@ -115,23 +135,18 @@ export class CensusTables {
   #settle({ sort, name, steps }: Change): void {
     let [by, first, last] = [0, Infinity, 0];
     for (const [step, at] of steps) [by, first, last] = [by + step, Math.min(first, at), Math.max(last, at)];
-    const { n, count } = this.sql<{ n: number; count: number }>(
+    // Without RETURNING, which makes a table for each call.
+    this.sql(
       `INSERT INTO tallies VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (sort, name) DO UPDATE
-      SET count = count + excluded.count, first = min(first, excluded.first), last = max(last, excluded.last)
-      RETURNING n, count`,
-    ).get(sort, name, by, first, last) as { n: number; count: number };
+      SET count = count + excluded.count, first = min(first, excluded.first), last = max(last, excluded.last)`,
+    ).run(sort, name, by, first, last);
+    const n = this.sql<number>('SELECT n FROM tallies WHERE sort = ? AND name = ?').pluck().get(sort, name);
+    const partOf = (seq: number): number => (sort <= TALLY.room ? Math.floor(seq / EVENTS_PER_PART) : 0);
     const hasTimes = sort <= TALLY.capability;
-    for (const [step, at, seq] of hasTimes ? steps : []) {
-      const text =
-        step > 0
-          ? 'INSERT INTO counted VALUES (?, ?, ?)'
-          : 'DELETE FROM counted WHERE tally = ? AND at = ? AND seq = ?';
-      this.sql(text).run(n, at, seq);
-    }
-    if (count === 0) this.sql('DELETE FROM tallies WHERE n = ?').run(n);
-    else if (hasTimes && by < steps.length) {
-      const end = (which: string): string => `(SELECT ${which}(at) FROM counted WHERE tally = n)`;
-      this.sql(`UPDATE tallies SET first = ${end('min')}, last = ${end('max')} WHERE n = ?`).run(n);
-    }
+    for (const [step, at, seq] of hasTimes ? steps : [])
+      this.sql(step > 0 ? COUNT : UNCOUNT).run(partOf(seq), n, at, seq);
+    if (by === steps.length) return;
+    this.sql('DELETE FROM tallies WHERE n = ? AND count = 0').run(n);
+    if (hasTimes) this.sql(FIND_TIMES).run({ n, lastPart: partOf(this.#lastSeq) });
   }
 }

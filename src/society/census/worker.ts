@@ -7,12 +7,38 @@ import { type Batch, type Progress, type Row, STATE } from './rows.js';
 import { StateHashes } from './state-hashes.js';
 import { CENSUS_SCHEMA, CensusTables } from './tables.js';
 
+/** Most batches touch the same pages, which are then written once. */
+const COMMIT_MS = 2000;
+
+let commitTimer: NodeJS.Timeout | undefined;
 const path: string | undefined = workerData;
 let current: { file: ViewFile; tables: CensusTables; questions: Questions; hashes: StateHashes } | undefined;
 
 function opened(): NonNullable<typeof current> {
   if (!current) throw new Error('the census is not open');
   return current;
+}
+
+function drop(): void {
+  const file = current?.file;
+  current = undefined;
+  file?.close();
+}
+
+/** A failure may have rolled back earlier batches too, so whoever sent those must open the file again. */
+function writing(work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    drop();
+    throw error;
+  }
+}
+
+function commit(): void {
+  clearTimeout(commitTimer);
+  commitTimer = undefined;
+  writing(() => current?.file.db.inTransaction && current.file.db.exec('COMMIT'));
 }
 
 const api = {
@@ -25,7 +51,7 @@ const api = {
       ViewFile.open({ path, schema: CENSUS_SCHEMA, basis }, (cause) => {
         warning = cause;
       });
-    api.close();
+    drop();
     if (anew) open().discard();
     const file = open();
     const tables = new CensusTables(file.db);
@@ -35,10 +61,18 @@ const api = {
 
   apply(batch: Batch): void {
     const { file, tables } = opened();
-    file.db.transaction(() => {
+    writing(() => {
+      if (!file.db.inTransaction) file.db.exec('BEGIN');
       tables.apply(batch);
       if (batch.progress) file.write('progress', batch.progress);
-    })();
+    });
+    commitTimer ??= setTimeout(() => {
+      try {
+        commit();
+      } catch {
+        // The next call says that it is not open, and the work is done again.
+      }
+    }, COMMIT_MS);
   },
 
   rowsAt: (seqs: readonly number[]): Row[] => seqs.flatMap((seq) => opened().tables.rowAt(seq) ?? []),
@@ -56,22 +90,25 @@ const api = {
   ask({ question, given, also }: { question: keyof Questions; given: unknown; also: readonly number[] }): unknown {
     const { file, tables, questions } = opened();
     if (also.length === 0) return questions[question](given as never);
-    file.db.exec('BEGIN');
+    file.db.exec('SAVEPOINT also');
     try {
-      tables.apply({ rows: api.rowsAt(also).map((row) => ({ ...row, state: STATE.open })) });
+      writing(() => tables.apply({ rows: api.rowsAt(also).map((row) => ({ ...row, state: STATE.open })) }));
       return questions[question](given as never);
     } finally {
-      if (file.db.inTransaction) file.db.exec('ROLLBACK');
+      if (current) file.db.exec('ROLLBACK TO also; RELEASE also');
     }
   },
 
   stateHash: (asOf: number) => opened().hashes.at(asOf),
-  scrub: (): void => opened().file.scrub(),
+
+  scrub(): void {
+    commit();
+    opened().file.scrub();
+  },
 
   close(): void {
-    const file = current?.file;
-    current = undefined;
-    file?.close();
+    commit();
+    drop();
   },
 };
 

@@ -16,10 +16,12 @@ import { deliberate, isBacked, type Outcome } from './deliberate.js';
 import { judge } from './judge.js';
 import { type FlagHistory, replayFlags, turnsBy } from './moderation.js';
 import { Rulings, type Verdicts } from './rulings.js';
-import { Standing } from './standing.js';
+import { type SavedStanding, Standing } from './standing.js';
 
 /** After this long, reads go on with the day before's weights. */
 const NEW_DAY_WAIT_MS = 1000;
+/** A start waits for the weighing of this many agents. */
+const QUICKLY_WEIGHED = 2000;
 const MAX_CACHED_EVENTS = 10_000;
 const GOVERNING_SORTS: ReadonlySet<number> = new Set(
   (['revocation', 'day', 'voteBy', 'flagBy', 'motion', 'stanceBy', 'act'] as const).map((name) => SORT[name]),
@@ -30,6 +32,17 @@ export interface SavedVerdicts {
   /** The first day whose verdicts may not be final. */
   readonly staleFrom: number;
   readonly verdicts: readonly [id: string, at: number][];
+}
+
+export interface SavedWeights {
+  readonly seeds: string;
+  readonly vouched: readonly string[];
+  readonly standing: SavedStanding;
+  readonly bench: SavedStanding | undefined;
+}
+
+export function seedsOf({ seeds }: Charter): string {
+  return [...seeds].sort().join();
 }
 
 /** What a gateway may know without asking the gate: the outcome of trust and government, but no event's facts. */
@@ -57,7 +70,8 @@ export class Society {
   readonly #flagHistories = new LRUCache<string, (FlagHistory & { author: string | undefined }) | false>({
     max: MAX_CACHED_EVENTS,
   });
-  readonly #seeds: string;
+  /** Whether the saved weights may serve until the first weighing is done. */
+  readonly #startsAtOnce: boolean;
   #isStarted = false;
   #isUnsettled = false;
   /** The first day of the weighing that is under way. */
@@ -74,15 +88,20 @@ export class Society {
   constructor(
     readonly ledger: Ledger,
     saved: SavedVerdicts | undefined,
+    weights: SavedWeights | undefined,
     report: (error: unknown) => void,
   ) {
     const { charter } = ledger;
     this.charter = charter;
     this.#tickedAt = charter.now();
-    this.#seeds = [...charter.seeds].sort().join();
-    const { verdicts = [], staleFrom = 0 } = saved?.seeds === this.#seeds ? saved : {};
-    const nobody = new Standing(staleFrom, charter.seeds.size > 0);
-    this.#outcome = { verdicts: new Map(verdicts), bench: nobody, standing: nobody };
+    const { verdicts = [], staleFrom = 0 } = saved?.seeds === seedsOf(charter) ? saved : {};
+    const standing = weights ? Standing.from(weights.standing) : new Standing(staleFrom, charter.seeds.size > 0);
+    this.#outcome = {
+      verdicts: new Map(verdicts),
+      bench: weights?.bench ? Standing.from(weights.bench) : standing,
+      standing,
+    };
+    this.#startsAtOnce = (weights?.standing.sums ?? weights?.vouched ?? []).length > QUICKLY_WEIGHED;
     this.#staleFrom = staleFrom;
     this.#weighing = new Chore(() => this.reweigh(), report);
   }
@@ -90,7 +109,18 @@ export class Society {
   /** Spares the next start the weighing of every past day. */
   get saved(): SavedVerdicts {
     const staleFrom = Math.min(this.#staleFrom, this.#weighingFrom, this.standing.day);
-    return { seeds: this.#seeds, staleFrom, verdicts: [...this.verdicts] };
+    return { seeds: seedsOf(this.charter), staleFrom, verdicts: [...this.verdicts] };
+  }
+
+  /** Spares it even one. They hold only with the ledger as it is now. */
+  get savedWeights(): SavedWeights {
+    const { standing, bench, charter, ledger } = this;
+    return {
+      seeds: seedsOf(charter),
+      vouched: [...ledger.votes.vouched],
+      standing: standing.saved,
+      bench: bench === standing ? undefined : bench.saved,
+    };
   }
 
   get standing(): Standing {
@@ -115,10 +145,11 @@ export class Society {
     return this.#rulings;
   }
 
-  /** For when the ledger has caught up with the log. */
-  start(): Promise<void> {
+  /** For when the ledger has caught up with the log, and perhaps taken in more than it had when the weights were saved. */
+  async start(hasTakenInMore: boolean): Promise<void> {
     this.#isStarted = true;
-    return this.reweigh();
+    if (this.#startsAtOnce && !hasTakenInMore) this.#weighing.request();
+    else await this.reweigh();
   }
 
   /** `witnesses` take the place of removed events in showing that their authors were active. */

@@ -37,8 +37,16 @@ interface Node {
   readonly scores: number[];
 }
 
-function weightOf({ authority, decay }: Node): number {
+function weightOf({ authority, decay }: Weighed): number {
   return exact(authority * decay);
+}
+
+type Weighed = Omit<Node, 'nextScore' | 'targets' | 'scores'>;
+
+export interface SavedStanding {
+  readonly day: number;
+  readonly nodes: readonly [string, boolean, number, number, number, number, number][];
+  readonly sums: readonly number[] | undefined;
 }
 
 /** Everyone's trust on one day. */
@@ -55,7 +63,7 @@ export class Standing {
   constructor(
     readonly day: number,
     private readonly seeded: boolean,
-    private readonly nodes: ReadonlyMap<string, Node> = new Map(),
+    private readonly nodes: ReadonlyMap<string, Weighed> = new Map(),
     /** With no seeds nobody has a node, and these are the sums of the votes on each agent. */
     sums?: Float64Array,
   ) {
@@ -73,6 +81,31 @@ export class Standing {
       return new Set(members.filter(({ isSeed, score }) => isSeed || score > bestOutside).map(({ agent }) => agent));
     };
     [this.topPercent, this.topFivePercent] = [top(1), top(5)];
+  }
+
+  static from({ day, nodes, sums }: SavedStanding): Standing {
+    const weighed = nodes.map(([agent, isSeed, idleDays, decay, damping, score, authority]): [string, Weighed] => [
+      agent,
+      { agent, isSeed, idleDays, decay, damping, score, authority },
+    ]);
+    return new Standing(day, !sums, new Map(weighed), sums && Float64Array.from(sums));
+  }
+
+  get saved(): SavedStanding {
+    return {
+      day: this.day,
+      nodes: Array.from(this.nodes.values(), (n) => [
+        n.agent,
+        n.isSeed,
+        n.idleDays,
+        n.decay,
+        n.damping,
+        n.score,
+        n.authority,
+      ]),
+      // Ranks below these are a little off until the first weighing.
+      sums: this.seeded ? undefined : [...this.#scores.subarray(-MAX_AGENTS)],
+    };
   }
 
   weightOf(agent: string): number {

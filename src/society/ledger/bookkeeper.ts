@@ -8,7 +8,7 @@ import { storedMatches } from '../../relay/gate/links.js';
 import type { Relay } from '../../relay/relay.js';
 import { logPages } from '../../relay/store.js';
 import { oneAtATime } from '../../relay/turn.js';
-import { type SavedVerdicts, Society } from '../government/society.js';
+import { type SavedVerdicts, type SavedWeights, Society, seedsOf } from '../government/society.js';
 import { ALL_OF_ANP2, hasAnp2Events, type Place, positionOf } from '../place.js';
 import { isDiskFault, ViewFile } from '../view-file.js';
 import { DAY, dayOf } from './entry.js';
@@ -23,6 +23,8 @@ const MAX_UNCOMMITTED_BYTES = 32 * 1024 * 1024;
 /** What an event counts as for each that is removed. */
 const REMOVAL_BYTES = 256;
 const RETRY_MS = 10_000;
+/** A few seconds' worth. */
+const LONG_READ_EVENTS = 100_000;
 
 export class Bookkeeper {
   readonly society: Society;
@@ -46,11 +48,19 @@ export class Bookkeeper {
     // Pages stay in memory until the commit, which is then the only thing that a full disk can fail.
     file.db.pragma('cache_spill = OFF');
     this.#last = file.read<Place>('place')?.last;
-    this.society = new Society(new Ledger(file.db, charter), file.read<SavedVerdicts>('verdicts'), relay.report);
+    const saved = file.read<SavedWeights>('weights');
+    const weights = saved?.seeds === seedsOf(charter) ? saved : undefined;
+    const ledger = new Ledger(file.db, charter, weights?.vouched);
+    this.society = new Society(ledger, file.read<SavedVerdicts>('verdicts'), weights, relay.report);
   }
 
   /** Resolves once the ledger reflects the whole log. Must be called before any client can publish. */
-  static async start(relay: Relay, charter: Charter, path: string | undefined): Promise<Bookkeeper> {
+  static async start(
+    relay: Relay,
+    charter: Charter,
+    path: string | undefined,
+    onLongRead: (events: number) => void,
+  ): Promise<Bookkeeper> {
     const basis = JSON.stringify([isGoverned(charter), charter.authorities?.ref]);
     const open = (): ViewFile =>
       ViewFile.open({ path, schema: FACTS_SCHEMA, basis }, (cause) => relay.report(new Error(cause)));
@@ -70,7 +80,7 @@ export class Bookkeeper {
         position ?? 0,
         position === undefined ? count : (place as Place).removals,
       );
-      await keeper.#catchUp();
+      await keeper.#catchUp(onLongRead);
       return keeper;
     } catch (error) {
       // Whatever is wrong with it, the next start does without it.
@@ -89,24 +99,26 @@ export class Bookkeeper {
     clearInterval(this.#timer);
     await this.#inTurn(() => this.society.stop());
     this.#retryAt = 0;
-    this.#commit();
+    this.#commit(this.society.savedWeights);
     this.file.close();
   }
 
-  async #catchUp(): Promise<void> {
+  async #catchUp(onLongRead: (events: number) => void): Promise<void> {
     const { relay } = this;
     const { store, removals, onStored } = backstageOf(relay);
     const upTo = relay.head;
+    let count = 0;
     const after = this.position < upTo && (await hasAnp2Events(relay)) ? this.position : upTo;
+    if (upTo - after > LONG_READ_EVENTS) onLongRead(upTo - after);
     for await (const page of logPages(store, { filters: [ALL_OF_ANP2], after, upTo, now: 0 })) {
       for (const event of page.events) this.#add(event);
-      this.position = page.through;
+      [this.position, count] = [page.through, count + page.events.length];
     }
     this.#isLive = true;
     onStored((event) => event.protocol === 'anp2' && this.#guarded(() => this.#add(event)));
     removals.listeners.add(() => this.#followRemovals());
     await this.#followRemovals();
-    await this.society.start();
+    await this.society.start(count > 0);
     this.#timer = setInterval(() => this.#guarded(() => this.#commit()), COMMIT_MS).unref();
   }
 
@@ -135,14 +147,19 @@ export class Bookkeeper {
     if (this.#bytes >= COMMIT_AT_BYTES) this.#commit();
   }
 
-  #commit(): void {
+  /** Weights are too large to write each time, so a start after a crash works them out. */
+  #commit(weights: SavedWeights | null = null): void {
     const { relay, file } = this;
     const { db } = file;
     if (!db.open) return;
     if (this.#bytes > MAX_UNCOMMITTED_BYTES) throw new Error('their file cannot be written');
     if (performance.now() < this.#retryAt) return;
     const cursor = relay.cursors.format(this.#isLive ? relay.head : this.position);
-    const state = { place: { cursor, removals: this.removalCount, last: this.#last }, verdicts: this.society.saved };
+    const state = {
+      place: { cursor, removals: this.removalCount, last: this.#last },
+      verdicts: this.society.saved,
+      weights,
+    };
     const text = JSON.stringify(state);
     if (text === this.#saved && !db.inTransaction) return;
     try {

@@ -56,6 +56,7 @@ export class Ledger {
   constructor(
     db: Database,
     readonly charter: Charter,
+    vouched: readonly string[] | undefined,
   ) {
     this.activeDays = new ActiveDays(db);
     this.revocations = new Revocations(db);
@@ -63,7 +64,7 @@ export class Ledger {
     this.flags = new Flags(db);
     this.follows = new Follows(db);
     this.motions = new Motions(db);
-    this.votes = new Votes(db, charter.seeds);
+    this.votes = new Votes(db, charter.seeds, vouched);
     this.beacons = new Beacons(db, charter.now);
     this.citations = new Facts(db, SORT.citation);
     this.#acts = new Facts(db, SORT.act);

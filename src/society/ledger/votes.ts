@@ -33,7 +33,7 @@ function voteOf([target, author, id, at, score, revokedAt]: Row): Vote {
 
 export class Votes {
   /** Everyone whom a chain of votes in favour ever led to from a seed. Nobody else has weight, on any day. */
-  readonly vouched: Set<string> = new Set();
+  readonly vouched: Set<string>;
   readonly #by: Facts<number>;
   readonly #on: Facts<number>;
   readonly #ballots = new LRUCache<string, Ballots>({
@@ -45,7 +45,8 @@ export class Votes {
   readonly #castFor: Statement<[string], Row>;
   readonly #castAfter: Statement<[string, string], Row>;
 
-  constructor(db: Database, seeds: Iterable<string>) {
+  constructor(db: Database, seeds: Iterable<string>, vouched: readonly string[] = []) {
+    this.vouched = new Set(vouched);
     this.#by = new Facts(db, SORT.voteBy);
     this.#on = new Facts(db, SORT.voteOn);
     const ofSubject = (sort: number): string =>
