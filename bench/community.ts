@@ -39,6 +39,11 @@ interface Draft {
   readonly content: string;
 }
 
+/** 0 is the commonest. */
+export function wordOfRank(rank: number): string {
+  return (7919 * (50 + rank)).toString(36);
+}
+
 /** The same size gives the same events all day. They end at its start, since relays refuse what is very old. */
 export class Community {
   readonly people: number;
@@ -96,7 +101,7 @@ export class Community {
   }
 
   #text(words: number): string {
-    return Array.from({ length: words }, () => (7919 * (50 + this.popular(WORDS))).toString(36)).join(' ');
+    return Array.from({ length: words }, () => wordOfRank(this.popular(WORDS))).join(' ');
   }
 
   #hashtags(most: number): Tag[] {

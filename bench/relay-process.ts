@@ -62,6 +62,11 @@ function readProc(path: string): string {
   return existsSync(`/proc/${path}`) ? readFileSync(`/proc/${path}`, 'utf8') : '';
 }
 
+/** To files and sockets alike. */
+export function bytesWritten(pid: number): number {
+  return Number(/^wchar: (\d+)/m.exec(readProc(`${pid}/io`))?.[1]);
+}
+
 export function childrenOf(pid: number): number[] {
   return (readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? []).map(Number);
 }

@@ -9,16 +9,20 @@ const UNSPACED =
 const HAS_UNSPACED = new RegExp(`[${UNSPACED}]`, 'u');
 const LETTER = '[\\p{L}\\p{N}\\p{M}]';
 const EMOJI = '\\p{RI}{2}|\\p{Extended_Pictographic}';
-const WORD = new RegExp(`(?:(?![${UNSPACED}])${LETTER})+|(?:(?=[${UNSPACED}])${LETTER})+|${EMOJI}`, 'gu');
+/** The commonest letters are named first, which spares them the slower test. */
+const WORD = new RegExp(
+  `(?:[a-z0-9а-я]|(?![${UNSPACED}a-z0-9а-я])${LETTER})+|(?:(?=[${UNSPACED}])${LETTER})+|${EMOJI}`,
+  'gu',
+);
 const NOT_ASCII = /[^\0-\x7f]/;
 const ASCII_WORD = /[a-z0-9]+/g;
 
 /** They would decompose into letters and join the word before them; and a space of no width. */
 const SEPARATORS = /[™℠\u200b]/g;
-/** Accents, the vowel points of Hebrew and Arabic, and what is not seen at all; but not the voicing marks of kana. */
-const IGNORED = /(?=\p{M})[\p{Script=Inherited}\p{Script=Hebrew}\p{Script=Arabic}](?<!\u3099|\u309a)|[\u0640\p{DI}]/gu;
-/** Letters in their own right, which only look as if they had an accent. */
-const OWN_LETTERS = /[иу]\u0306|і\u0308/g;
+/** What is not seen at all, and the stroke that stretches Arabic. */
+const UNSEEN = /[\u0640\p{DI}]/gu;
+/** Accents, and the vowel points of Hebrew and Arabic; but not the voicing marks of kana. */
+const ACCENTS = /\p{M}(?<=[\p{Script=Inherited}\p{Script=Hebrew}\p{Script=Arabic}])(?<!\u3099|\u309a)/gu;
 /** What neither lower case nor decomposition makes plain. */
 const PLAIN: Readonly<Record<string, string>> = {
   ß: 'ss',
@@ -38,17 +42,22 @@ const EXCESS_MARKS = /([\p{M}\uff9e\uff9f]{8})[\p{M}\uff9e\uff9f]+/gu;
 const MAX_GROWTH = 3;
 
 function fold(text: string): string {
-  return text
-    .replace(SEPARATORS, ' ')
-    .replace(EXCESS_MARKS, '$1')
-    .normalize('NFKD')
-    .slice(0, MAX_GROWTH * text.length + 64)
-    .toLowerCase()
-    .replace(OWN_LETTERS, (letter) => letter.normalize('NFC'))
-    .replace(IGNORED, '')
-    .replace(NOT_PLAIN, (letter) => PLAIN[letter] as string)
-    .replace(EXCESS_MARKS, '$1')
-    .normalize('NFC');
+  return (
+    text
+      .replace(SEPARATORS, ' ')
+      .replace(UNSEEN, '')
+      .replace(EXCESS_MARKS, '$1')
+      .normalize('NFKD')
+      .slice(0, MAX_GROWTH * text.length + 64)
+      .toLowerCase()
+      // Letters in their own right, which only look as if they had an accent.
+      .replaceAll('и\u0306', 'й')
+      .replaceAll('у\u0306', 'ў')
+      .replaceAll('і\u0308', 'ї')
+      .replace(ACCENTS, '')
+      .replace(NOT_PLAIN, (letter) => PLAIN[letter] as string)
+      .normalize('NFC')
+  );
 }
 
 /** The words in order, without case or accents. A run of an unspaced script is one word, and so is an emoji. */
