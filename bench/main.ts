@@ -12,6 +12,7 @@ import { ORDINARY_CLIENTS } from './ordinary-clients.js';
 import { LARGE_QUERIES, QUERIES } from './queries.js';
 import { asMarkdown, reportOf } from './report.js';
 import { type Run, SCENARIOS, type Scenarios } from './scenarios.js';
+import { SEARCH } from './search.js';
 import { LOAD } from './stress/load.js';
 import { OVERSIZED } from './stress/oversized.js';
 import { READERS } from './stress/readers.js';
@@ -73,7 +74,13 @@ function chosenScenarios(): Scenarios {
   if (flags.work) return WORK;
   if (flags.link) return LINK;
   if (flags.stress) return { ...OVERSIZED, ...READERS, ...LOAD };
-  return { ...SCENARIOS, ...ORDINARY_CLIENTS, ...QUERIES, ...(flags.full && { ...LARGE_SCENARIOS, ...LARGE_QUERIES }) };
+  return {
+    ...SCENARIOS,
+    ...ORDINARY_CLIENTS,
+    ...QUERIES,
+    ...SEARCH,
+    ...(flags.full && { ...LARGE_SCENARIOS, ...LARGE_QUERIES }),
+  };
 }
 
 async function runOnce(): Promise<Yardsticks> {

@@ -42,16 +42,17 @@ export class IndexedStore implements ManagedStore {
   constructor(
     private readonly tables: Tables,
     public head: number,
+    checkRoom?: () => void,
   ) {
     this.id = tables.identity.id;
     this.#terms = new Terms(tables.identity.salt);
     this.#index = new IndexedTables(tables, this.#terms);
-    this.#words = new WordIndexer(tables);
+    this.#words = new WordIndexer(tables, checkRoom);
   }
 
   /** For tables that can be written. It builds the index first if that is not whole, as after an upgrade. */
-  static async open(tables: Tables, onRebuild: OnRebuild = () => {}): Promise<IndexedStore> {
-    const store = new IndexedStore(tables, await tables.read(async ({ head }) => head));
+  static async open(tables: Tables, onRebuild: OnRebuild = () => {}, checkRoom?: () => void): Promise<IndexedStore> {
+    const store = new IndexedStore(tables, await tables.read(async ({ head }) => head), checkRoom);
     await store.#index.prepare(onRebuild);
     return store;
   }
@@ -178,7 +179,11 @@ export class IndexedStore implements ManagedStore {
   }
 
   async scrub(low: number, high: number): Promise<void> {
-    await this.#words.purge(low, high);
+    await this.#words.purge(low, high).catch(async () => {
+      // On a full disk, this is what makes room.
+      await this.tables.scrub(low, high);
+      await this.#words.purge(low, high);
+    });
     await this.tables.scrub(low, high);
   }
 

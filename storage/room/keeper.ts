@@ -24,6 +24,17 @@ function bytesOf(events: readonly EventRecord[]): number {
   return events.reduce((sum, { bytes }) => sum + bytes.length, 0);
 }
 
+function maxReserveBytes(backend: DiskBackend, folder: string): number {
+  return Math.min(MAX_RESERVE_BYTES[backend], diskBytes(folder) * MAX_SHARE_OF_DISK);
+}
+
+/** For work that can wait, on a thread that cannot tell whether the reserve is lent out. */
+export function checkRoomBesideReserve(backend: DiskBackend, path: string): void {
+  const folder = dirname(path);
+  const lacking = maxReserveBytes(backend, folder) + 4 * SLACK_BYTES - freeBytes(folder);
+  if (lacking > 0) throw diskIsFull(lacking);
+}
+
 class RoomKeeper {
   readonly #folder: string;
   readonly #reserve: Reserve;
@@ -116,7 +127,7 @@ class RoomKeeper {
   }
 
   #measure(): void {
-    const most = Math.min(MAX_RESERVE_BYTES[this.backend], diskBytes(this.#folder) * MAX_SHARE_OF_DISK);
+    const most = maxReserveBytes(this.backend, this.#folder);
     const storeBytes = bytesAt(this.path, most) + bytesAt(`${this.path}-wal`);
     this.#wanted = MIB * Math.floor(Math.min(most, storeBytes + 2 * MIB) / MIB);
     this.#measureSpare();
@@ -141,6 +152,7 @@ export async function openWithReserve(
   const remove = store.remove.bind(store);
   const restoreState = store.restoreState.bind(store);
   const scrub = store.scrub.bind(store);
+  const keepWordIndex = store.keepWordIndex.bind(store);
   const close = store.close.bind(store);
   keeper.scrub = scrub;
 
@@ -162,6 +174,7 @@ export async function openWithReserve(
     },
     restoreState: (state) => keeper.insisting(() => restoreState(state), SLACK_BYTES / 2),
     scrub: (low, high) => keeper.borrowing(() => scrub(low, high)),
+    keepWordIndex: (wanted) => keeper.borrowing(() => keepWordIndex(wanted), wanted ? SLACK_BYTES / 2 : undefined),
     async close() {
       stop.abort();
       await rounds;

@@ -18,7 +18,7 @@ import {
 } from './catalog.js';
 import { FULL_POSTINGS, mergeable } from './merging.js';
 import { Pace } from './pace.js';
-import { openPages } from './pages.js';
+import { readPages } from './pages.js';
 import { MAX_OFFSETS } from './postings.js';
 
 /** Less of the log than this is quicker to scan than to look up. */
@@ -46,7 +46,11 @@ export class WordIndexer {
   /** How many records each segment has lost, by its first page. */
   #removed = new Map<number, number>();
 
-  constructor(private readonly tables: Tables) {}
+  /** `checkRoom` throws if the disk has none to spare for a larger index. */
+  constructor(
+    private readonly tables: Tables,
+    private readonly checkRoom?: () => void,
+  ) {}
 
   /** Starts an index if there is none that this program can go on with, or drops it. The choice is kept in the store. */
   async keep(wanted: boolean): Promise<void> {
@@ -144,13 +148,12 @@ export class WordIndexer {
       return true;
     }
     // Both in one step, so that steady ingest does not put off the shedding for ever.
-    const extended = await this.#extend(catalog);
     const stale = segments.find(
       ({ page, records, checkedAt }) =>
         (this.#removed.get(page) ?? 0) >= records * REMOVED_SHARE || Math.abs(Date.now() - checkedAt) > CHECK_EVERY_MS,
     );
     if (stale) await this.#refresh(catalog, stale);
-    return extended || stale !== undefined;
+    return (await this.#extend(catalog)) || stale !== undefined;
   }
 
   #countRemoved(segments: readonly Segment[], seqs: number[]): void {
@@ -187,6 +190,7 @@ export class WordIndexer {
     const bytes = first.reduce((sum, event) => sum + event.bytes.length, 0);
     // A long stretch of removed events is cheap to scan, but a search cannot tell that.
     if (first.length < MIN_RECORDS && bytes < MIN_BYTES && head - through < 4 * MIN_RECORDS) return false;
+    this.checkRoom?.();
     const after = (first[0]?.seq ?? head + 1) - 1;
     const { built, upTo } = await this.#build(salt, after, Math.min(head, after + MAX_OFFSETS - 1), FULL_POSTINGS);
     await this.#change((latest) =>
@@ -256,7 +260,7 @@ export class WordIndexer {
   /** A segment that was replaced meanwhile is not damaged. */
   #isDamaged(segment: Segment): Promise<boolean> {
     return this.tables.read(async (snapshot) => {
-      if (!(await openPages(snapshot, pagesOf(segment))).includes(undefined)) return false;
+      if (await readPages(snapshot, pagesOf(segment)).catch(() => undefined)) return false;
       return (await readCatalog(snapshot))?.segments.some(({ page }) => page === segment.page) ?? false;
     });
   }

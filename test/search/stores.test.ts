@@ -18,9 +18,9 @@ describe.each(DISK_BACKENDS)('%s', (backend) => {
   searchesWhatItStores(() => openDiskStore(backend, join(tempFolder(), 'store'), 'os'));
 });
 
-async function openTables() {
+async function openTables(checkRoom?: () => void) {
   const tables = new MemoryTables();
-  const store = await IndexedStore.open(tables);
+  const store = await IndexedStore.open(tables, undefined, checkRoom);
   cleanUp(() => store.close());
   await store.keepWordIndex(true);
   const events = notes(300, (i) => `common ${i}`);
@@ -79,6 +79,20 @@ test('a failed write of the index is told, fails no append, and leaves answers w
   await until(async () => (await store.wordIndexState()).failure === 'no room');
   events.push(note('common'));
   await store.append(events.slice(-1));
+  await findsAll();
+});
+
+test('with no room the index does not grow, and still sheds what is removed', async () => {
+  const checkRoom = vi.fn();
+  const { store, events, findsAll } = await openTables(checkRoom);
+  checkRoom.mockImplementation(() => {
+    throw new Error('the disk is full');
+  });
+  events.push(...notes(200, () => 'common'));
+  await store.append(events.slice(300));
+  await store.remove(events.splice(0, 300), 'for now');
+  await until(async () => (await store.wordIndexState()).failure);
+  expect(await store.wordIndexState()).toEqual({ unindexed: 200, bytes: 0, failure: 'the disk is full' });
   await findsAll();
 });
 
