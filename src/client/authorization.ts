@@ -5,7 +5,7 @@ import { type Content, readContent } from './input/content.js';
 import { signer } from './input/keys.js';
 import { optionReader } from './input/options.js';
 import type { Time } from './input/times.js';
-import { asGiven, text } from './input/values.js';
+import { asGiven, type Loosened, text } from './input/values.js';
 import type { Key } from './key.js';
 
 const SCHEMES = { aether: 'Aether', nostr: 'Nostr', anp2: 'ANP2' };
@@ -13,12 +13,14 @@ const SCHEMES = { aether: 'Aether', nostr: 'Nostr', anp2: 'ANP2' };
 export interface SignedRequest {
   readonly method?: string;
   /** Binds the proof to this body, as administration demands. */
-  readonly body?: Content;
-  /** By default now. */
-  readonly createdAt?: Time;
+  readonly body?: string;
+  /** Nanoseconds; by default now. */
+  readonly createdAt?: bigint;
 }
 
-const readRequest = optionReader<SignedRequest>(
+type LooseRequest = Loosened<SignedRequest, { readonly body?: Content; readonly createdAt?: Time }>;
+
+const readRequest = optionReader<LooseRequest>(
   'authorization',
   { method: text, body: asGiven, createdAt: asGiven },
   { guarded: ['body'], advice: { headers: 'only the URL, the method and the body are signed' } },
@@ -30,7 +32,7 @@ function hashOf(body: Content): string {
 }
 
 /** The value of an `Authorization` header that proves to an HTTP route who is asking. It lasts a minute. */
-export function authorization(key: Key, url: string | URL, request: SignedRequest = {}): string {
+export function authorization(key: Key, url: string | URL, request: LooseRequest = {}): string {
   const { method = 'GET', body, createdAt = secondsToNs(Math.floor(Date.now() / 1000)) } = readRequest(request);
   const payload = body === undefined || body === null ? [] : [['payload', hashOf(body)]];
   if (!URL.canParse(url)) throw new TypeError("url must be the request's whole URL, with its scheme and host");

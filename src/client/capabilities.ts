@@ -5,15 +5,15 @@ import { NS_PER_MS } from '../event/time.js';
 import { hexOf, signer } from './input/keys.js';
 import { optionReader } from './input/options.js';
 import { instant, spanOf, type Time } from './input/times.js';
-import { asGiven, listOf, orNone, text, wrong } from './input/values.js';
+import { asGiven, type Loosened, listOf, orNone, text, wrong } from './input/values.js';
 import type { Key } from './key.js';
 
 export interface Grant {
   readonly subject: string;
   /** Parts joined by colons. `storage:write` covers `storage:write:bucket_a`, and a part `*` covers any. */
   readonly capability: string;
-  readonly notBefore?: Time | undefined;
-  readonly notAfter?: Time | undefined;
+  readonly notBefore?: Date;
+  readonly notAfter?: Date;
   readonly maxUses?: number | undefined;
 }
 
@@ -25,8 +25,11 @@ export interface Demand {
   readonly capability: string;
   /** How often each token, by id, has been used; a chain that passes is counted. Keep it for as long as they live. */
   readonly uses?: Pick<Map<string, number>, 'get' | 'set'>;
-  readonly now?: Time | undefined;
+  readonly now?: Date;
 }
+
+type LooseGrant = Loosened<Grant, { readonly notBefore?: Time | undefined; readonly notAfter?: Time | undefined }>;
+type LooseDemand = Loosened<Demand, { readonly now?: Time | undefined }>;
 
 /** An earlier time, in nanoseconds, would be read back as seconds. */
 const EARLIEST_MS = 1e9;
@@ -41,24 +44,24 @@ function counts(value: unknown, name: string): Demand['uses'] {
 }
 
 // Any unknown name may be a limit that the caller counts on.
-const readGrant = optionReader<Grant>(
+const readGrant = optionReader<LooseGrant>(
   'a grant',
   { subject: keyIfAny, capability: asGiven, notBefore: orNone(timeOf), notAfter: orNone(timeOf), maxUses: asGiven },
   { guarded: 'all', advice: { caveats: 'notBefore, notAfter and maxUses go beside the capability' } },
 );
-const readDemand = optionReader<Demand & { now?: bigint }>(
+const readDemand = optionReader<LooseDemand & { now?: bigint }>(
   'verifyChain',
   { roots: listOf(keyIfAny), subject: keyIfAny, capability: text, uses: orNone(counts), now: orNone(instant) },
   { guarded: ['roots', 'subject', 'capability', 'uses', 'now'] },
 );
 
 /** Begins a chain. */
-export function issue(key: Key, grant: Grant): Token[] {
+export function issue(key: Key, grant: LooseGrant): Token[] {
   return delegate(key, [], grant);
 }
 
 /** Returns the chain with one more link, which may only narrow what the key was granted. */
-export function delegate(key: Key, chain: readonly Token[], given: Grant): Token[] {
+export function delegate(key: Key, chain: readonly Token[], given: LooseGrant): Token[] {
   if (signer<Key>(key, 'key').protocol === 'nostr') throw new TypeError('tokens are signed with an Aether or ANP2 key');
   if (!Array.isArray(chain)) throw wrong('the chain', 'the list of tokens that issue or delegate gave', chain);
   const grant = readGrant(given);
@@ -73,7 +76,7 @@ export function delegate(key: Key, chain: readonly Token[], given: Grant): Token
 }
 
 /** Throws a CapabilityError unless the chain, which may be any JSON, grants what is demanded. */
-export function verifyChain(chain: unknown, demand: Demand): void {
+export function verifyChain(chain: unknown, demand: LooseDemand): void {
   const { roots, subject, capability, uses, now: time = BigInt(Date.now()) * NS_PER_MS } = readDemand(demand);
   if (!roots || capability === undefined) throw new TypeError('verifyChain needs roots, subject and capability');
   checkChain(chain, { roots, subject, capability, uses, time });

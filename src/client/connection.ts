@@ -13,7 +13,14 @@ import { SESSION_CARE, SESSION_CHOICES, type SessionChoices } from './connect-op
 import { routeTo, urlText } from './dial.js';
 import { ConnectionError, TimeoutError } from './errors.js';
 import { checkedFilters, type EventFilter, type Filters, readFilters } from './filters.js';
-import { GROUP_CARE, GROUP_OPTIONS, type GroupOptions, type Joining, joiningOf } from './group-options.js';
+import {
+  GROUP_CARE,
+  GROUP_OPTIONS,
+  type GroupOptions,
+  type Joining,
+  joiningOf,
+  warnOfRepeats,
+} from './group-options.js';
 import { allStored, cutOffAt, START_CURSOR } from './history.js';
 import { type SignedEvent, signedEvent } from './input/events.js';
 import { optionReader, type Readers } from './input/options.js';
@@ -251,6 +258,8 @@ export class Connection {
       throw new TypeError("a group's member must sign in, which needs Noise, and a pool's key or an identity");
     // Not awaited, so that nothing published meanwhile gets ahead of the subscription. A failure closes the connection.
     if (key && !this.#identities.has(key.pubkey)) this.#signIn(key).catch(() => {});
+    const [owner = ''] = this.#identities;
+    if (joining) warnOfRepeats(joining.terms, filters, this.relayKey ?? this.url, owner);
     return this.#subscribe(filters, options, false, joining?.id, joining?.terms);
   }
 

@@ -4,7 +4,7 @@ import type { EventRecord } from '../event/record.js';
 import { type EventBody, PROTOCOLS, type Protocol, type Tag } from '../event/rules.js';
 import { createSigner, type Signer, signEvent } from '../event/sign.js';
 import { secretOfTyped } from '../files/typed-secrets.js';
-import { bodyOf, type DatedDraft } from './anp2.js';
+import { bodyOf, type LooseDatedDraft } from './anp2.js';
 import { Clock } from './clock.js';
 import { type LooseDraft, readDraft } from './draft.js';
 import { decryptMessage, encryptMessage } from './encryption.js';
@@ -65,7 +65,7 @@ export class Key {
   }
 
   /** The tag by which this key cosigns the ANP2 event that `author` will sign from the draft and such tags. */
-  cosign(author: string, draft: DatedDraft): Tag {
+  cosign(author: string, draft: LooseDatedDraft): Tag {
     if (this.protocol !== 'anp2') throw new TypeError('cosigning needs an ANP2 key');
     const id = idWithout(['cosign'], ed25519Key(author, 'author'), bodyOf(draft));
     return ['cosign', this.pubkey, toHex(this.#signer.sign(id))];

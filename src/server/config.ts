@@ -50,6 +50,7 @@ function readableBy<Value>(schema: z.ZodType<Value>, read: (value: Value) => unk
 export const SAFEGUARDS = ['policy', 'trust-seed', 'authorities'] as const;
 
 export const STORAGES = [...DISK_BACKENDS, 'memory'] as const;
+const STORAGE_FAULT = `must be one of ${STORAGES.join(', ')}, or a postgres:// URL`;
 
 function oneOf<const Names extends readonly [string, ...string[]]>(names: Names) {
   return z.enum(names, { error: `must be one of ${names.join(', ')}` });
@@ -68,9 +69,7 @@ function mode<const Names extends readonly [string, ...string[]]>(names: Names) 
 export const configSchema = z.strictObject({
   data: text.default('./aether-data').meta({ value: 'dir', description: 'folder for the store, keys and certificate' }),
   storage: z
-    .union([oneOf(STORAGES), z.url({ protocol: /^postgres(ql)?$/ })], {
-      error: `must be one of ${STORAGES.join(', ')}, or a postgres:// URL`,
-    })
+    .union([oneOf(STORAGES), z.url({ protocol: /^postgres(ql)?$/, error: STORAGE_FAULT })], { error: STORAGE_FAULT })
     .default('sqlite')
     .meta({ value: 'name', description: `${STORAGES.join(', ')}, or a postgres:// URL that several relays may share` }),
   bus: listOf(z.url({ protocol: /^(nats|tls)$/, error: 'must be nats:// or tls:// URLs' }))

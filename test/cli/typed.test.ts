@@ -120,6 +120,7 @@ test('status tells a running relay from a stopped one, by its folder or its URL'
 test('a setting may be in any letter case and spelling, and a wrong name is answered with the right one', () => {
   const typed = { storage: 'SQLite', 'Log-Level': 'WARN\r', quic_port: 'Off', name: 'My Relay ' };
   expect(parseConfig(typed)).toMatchObject({ storage: 'sqlite', logLevel: 'warn', quicPort: 'off', name: 'My Relay ' });
+  expect(() => parseConfig({ storage: 'sqlite3' })).toThrow('storage must be one of sqlite');
   expect(() => parseConfig({ ratelimits: 0 })).toThrow('did you mean rate-limit?');
 });
 

@@ -2,6 +2,19 @@
 import { folded } from '../../files/nearest-name.js';
 import { hexOf } from './keys.js';
 
+export const ALLOW_LISTS: readonly string[] = [
+  'authors',
+  'author',
+  'allow',
+  'allowed',
+  'allowlist',
+  'callers',
+  'trusted',
+];
+
+/** Options that the SDK passes to itself, and that no message suggests. */
+export const INTERNAL: readonly string[] = ['startedAt', 'route', 'onSigned', 'isLiveOnly'];
+
 export const SYNONYMS: Readonly<Record<string, readonly string[]>> = {
   timeoutMs: ['timeout', 'deadline', 'maxwait', 'timeoutseconds', 'connecttimeout'],
   signal: ['abort', 'abortsignal', 'controller', 'cancel'],
@@ -16,10 +29,14 @@ export const SYNONYMS: Readonly<Record<string, readonly string[]>> = {
   content: ['text', 'body', 'data', 'payload', 'message'],
   createdAt: ['time', 'timestamp', 'date', 'ts'],
   body: ['payload', 'content', 'data'],
-  authors: ['writers', 'allow', 'allowed', 'members', 'keys', 'owners', 'trusted'],
+  authors: [...ALLOW_LISTS, 'writers', 'members', 'keys', 'owners'],
   to: ['recipient', 'target', 'server', 'responder', 'pubkey'],
   encrypt: ['encrypted', 'encryption', 'private', 'sealed', 'secure'],
   group: ['queue', 'queuegroup'],
+  chain: ['token', 'tokens', 'capability', 'grant'],
+  concurrency: ['maxpending', 'prefetch', 'parallel', 'workers'],
+  maxAttempts: ['attempts', 'retries', 'maxretries', 'maxdeliver'],
+  count: ['max', 'maxreplies', 'maxmessages', 'limit'],
   subject: ['to', 'audience', 'holder'],
   capability: ['scope', 'permission'],
   notAfter: ['expires', 'expiresat', 'expiresin', 'expiry', 'expiration', 'exp', 'until', 'validuntil', 'ttl'],
@@ -74,6 +91,8 @@ const PLACES: readonly Place[] = [
     names: ['expiration', 'expires', 'expiresat', 'expiry', 'ttl'],
     advice: "an event expires by its tag ['expiration', Unix seconds as text]",
   },
+  { names: ['stream'], advice: 'requestStream reads an answer in chunks' },
+  { names: ['group'], advice: 'it is an option of serve and subscribe' },
   { names: ['onevent', 'onmessage', 'callback'], advice: 'a subscription is read with for await' },
 ];
 

@@ -3,7 +3,7 @@ import { quoted } from '../../event/errors.js';
 import { folded, nearestName, suggestion } from '../../files/nearest-name.js';
 import { warnOnce } from '../../files/warn-once.js';
 import { isSigner } from './keys.js';
-import { misplacement, REMARKS, SYNONYMS } from './mix-ups.js';
+import { ALLOW_LISTS, INTERNAL, misplacement, REMARKS, SYNONYMS } from './mix-ups.js';
 import { describe, isRecord, type Reader } from './values.js';
 
 /** One for every option, so that an option cannot be declared and then not be read. */
@@ -14,6 +14,8 @@ export interface Care<Options> {
   readonly guarded?: readonly (keyof Options & string)[] | 'all';
   /** What to say of names that are known mistakes in this call. */
   readonly advice?: Readonly<Record<string, string>>;
+  /** What to say of a list of keys that may ask, which the call cannot honour, and so refuses. */
+  readonly ofAllowLists?: string;
 }
 
 /**
@@ -23,7 +25,7 @@ export interface Care<Options> {
 export function optionReader<Options>(
   call: string,
   readers: Readers<Options>,
-  { guarded = [], advice = {} }: Care<Options> = {},
+  { guarded = [], advice = {}, ofAllowLists }: Care<Options> = {},
 ): (given: unknown) => Options {
   const known = new Map(Object.entries(readers as Record<string, Reader<unknown>>));
   const names = [...known.keys()];
@@ -37,12 +39,14 @@ export function optionReader<Options>(
   };
 
   const report = (name: string, value: unknown, options: Record<string, unknown>): void => {
+    if (ofAllowLists && ALLOW_LISTS.includes(folded(name)))
+      throw new TypeError(`${call} has no ${quoted(name)}; ${ofAllowLists}`);
     const misplaced = Object.hasOwn(advice, name)
       ? { advice: advice[name], isUnsafe: false }
       : misplacement(name, value);
     const synonym = names.find((right) => SYNONYMS[right]?.includes(folded(name)));
     const meant = synonym ?? (misplaced ? undefined : nearestName(name, names));
-    const help = meant ? suggestion(meant) : `; ${misplaced?.advice ?? `it takes ${names.join(', ')}`}`;
+    const help = meant ? suggestion(meant) : `; ${misplaced?.advice ?? `it takes ${listed(names)}`}`;
     const isUnsafe = meant ? isGuarded(meant) && options[meant] === undefined : misplaced?.isUnsafe;
     if (isUnsafe || (guarded === 'all' && !REMARKS.includes(folded(name))))
       throw new TypeError(`${call} has no ${quoted(name)}${help}`);
@@ -66,13 +70,24 @@ export function optionReader<Options>(
   };
 }
 
+function listed(names: readonly string[]): string {
+  return names.filter((name) => !INTERNAL.includes(name)).join(', ');
+}
+
+/** For a call that takes any JSON just before its options, so that leaving that out makes data of the options. */
+export function checkIsNotOptions(data: unknown, readers: object, what: string): void {
+  const names = isRecord(data) ? Object.keys(data) : [];
+  if (names.length > 0 && names.every((name) => Object.hasOwn(readers, name)))
+    warnOnce(`{ ${names.join(', ')} } is sent as ${what}; options go in the argument after that`);
+}
+
 /** What stands where the options belong, and is no plain object. */
 function readBare(call: string, given: unknown, known: ReadonlyMap<string, unknown>, guards: boolean): object {
   if (known.has('signal') && given instanceof AbortSignal) return { signal: given };
   if (known.has('signal') && given instanceof AbortController) return { signal: given.signal };
   const place = isSigner(given) ? ['key', 'identity'].find((name) => known.has(name)) : undefined;
   if (place) return { [place]: given };
-  const message = `${call} takes an object of ${[...known.keys()].join(', ')}, not ${describe(given)}`;
+  const message = `${call} takes an object of ${listed([...known.keys()])}, not ${describe(given)}`;
   // As a callback of `map` or `forEach`, a call is given an index or a key there.
   if (typeof given === 'function' || (guards && typeof given !== 'number')) throw new TypeError(message);
   warnOnce(`${message}, which is ignored`);

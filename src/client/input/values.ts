@@ -4,6 +4,9 @@ import { durationMs } from '../../files/typed-times.js';
 
 export type Reader<Value> = (value: unknown, name: string) => Value;
 
+/** A type whose fields programs read, with more forms for some of them as an argument. */
+export type Loosened<Shape, Forms> = Omit<Shape, keyof Forms> & Forms;
+
 /** `Object`, `Map`, `Promise` and so on, also for a value from another realm. */
 export function classOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);

@@ -13,8 +13,8 @@ import type { BackoffOptions } from './backoff.js';
 import { type Cursors, readCursors } from './cursors.js';
 import type { RelayStatus } from './member.js';
 
-export type RelayAddress = string | URL | ({ readonly url: string | URL } & Omit<ConnectOptions, 'signal'>);
 type Address = { readonly url: string } & Omit<ConnectOptions, 'signal'>;
+export type RelayAddress = string | Address;
 
 export interface PoolOptions extends SessionChoices {
   /** Signs the drafts that are published. */

@@ -58,7 +58,7 @@ export class Pool {
 
   readonly #options: PoolOptions;
 
-  constructor(relays: RelayAddress | readonly RelayAddress[], given?: PoolOptions) {
+  constructor(relays: RelayAddress | URL | readonly (RelayAddress | URL)[], given?: PoolOptions) {
     const options = readPoolOptions(given);
     const backoff = { ...DEFAULT_BACKOFF, ...options.backoff };
     const addresses = readAddresses(relays, options);

@@ -1,13 +1,14 @@
 // Durable jobs: a relay keeps a group's place in its log, and hands each event out until a worker has settled it.
 import { messageOf, quoted } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
+import { warnOnce } from '../../files/warn-once.js';
 import { DEFAULT_DURABLE_TERMS, MAX_WAIT_MS, type Outcome } from '../../wire/work.js';
 import type { Connection } from '../connection.js';
 import { ConnectionError, PermanentError } from '../errors.js';
 import { checkedFilters, type EventFilter, type Filters, readFilters } from '../filters.js';
 import { GROUP_OPTIONS, type GroupOptions, groupName, randomName } from '../group-options.js';
 import { optionReader } from '../input/options.js';
-import { callback, count, period } from '../input/values.js';
+import { callback, classOf, count, period } from '../input/values.js';
 import { type Deadline, PATIENCE, type Patience, patiently, whenImpatient } from '../patience.js';
 import { type BackoffOptions, backoffMs } from '../pool/backoff.js';
 import { Chores } from '../pool/chores.js';
@@ -66,7 +67,11 @@ const readOptions = optionReader<ConsumeOptions & Deadline>(
     onFailure: callback,
     onError: callback,
   },
-  { advice: { group: "the group's name is consume's second argument", durable: 'a consumer is always durable' } },
+  {
+    guarded: ['chain'],
+    ofAllowLists: 'it belongs in the filter',
+    advice: { group: "the group's name is consume's second argument", durable: 'a consumer is always durable' },
+  },
 );
 
 /** The group at one relay, for as long as one connection lasts. */
@@ -252,18 +257,18 @@ export async function consume(
   handler: JobHandler,
   givenOptions?: ConsumeOptions,
 ): Promise<Consumer> {
+  const group = groupName(name, "the group's name");
   const [options, filters] = [readOptions(givenOptions), readFilters(given)];
+  // Calling one runs none of its body, so every job would pass for done.
+  if (classOf(handler).endsWith('GeneratorFunction')) throw new TypeError("a job's handler must not be a generator");
+  if (filters.some(({ limit }) => limit)) warnOnce("a durable group gets every match, so a filter's limit is ignored");
+  if (options.after === undefined && filters.some(({ since }) => since !== undefined))
+    warnOnce("a new durable group starts from now, whatever its since; give after: '0' for the jobs already stored");
   const { signal, timeoutMs, startedAt } = options;
   const deadline = checkedPool(pool).deadline({ signal, timeoutMs, startedAt });
   checkedFilters(filters);
   for (const each of [pool.closing, signal]) each?.throwIfAborted();
-  const consumer = new GroupConsumer(
-    pool,
-    groupName(name, "the group's name"),
-    filters,
-    callback(handler, 'the handler'),
-    options,
-  );
+  const consumer = new GroupConsumer(pool, group, filters, callback(handler, 'the handler'), options);
   const { ready, over } = consumer.attendance;
   await pool.explained(patiently(ready, deadline)).catch((error: unknown) => {
     over.catch(() => {});

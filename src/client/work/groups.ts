@@ -14,15 +14,20 @@ const eventIdsOf = listOf((value, name) => {
   return id;
 });
 
+function checked(connection: Connection): Connection {
+  if (typeof connection?.manage === 'function') return connection;
+  throw new TypeError('each relay has its own groups, so ask one: await connect(url, { identity: owner })');
+}
+
 export async function listGroups(connection: Connection): Promise<readonly GroupSummary[]> {
-  return (await connection.manage({ action: 'list' })).groups;
+  return (await checked(connection).manage({ action: 'list' })).groups;
 }
 
 /** The jobs that were given up, oldest first. */
 export async function* deadJobs(connection: Connection, group: string): AsyncGenerator<EventRecord> {
   let after: string | undefined;
   do {
-    const { events, next } = await connection.manage({ action: 'dead', name: groupName(group, NAME), after });
+    const { events, next } = await checked(connection).manage({ action: 'dead', name: groupName(group, NAME), after });
     yield* events;
     after = next;
   } while (after);
@@ -35,7 +40,7 @@ async function unbury(
   jobs: unknown,
 ): Promise<number> {
   const eventIds = jobs === undefined ? undefined : eventIdsOf(jobs, 'the jobs');
-  return (await connection.manage({ action, name: groupName(group, NAME), eventIds })).count;
+  return (await checked(connection).manage({ action, name: groupName(group, NAME), eventIds })).count;
 }
 
 /** Hands these dead jobs out again, or else all that the group has room for. Resolves with how many. */
@@ -57,5 +62,5 @@ export function discardJobs(
 }
 
 export async function removeGroup(connection: Connection, group: string): Promise<void> {
-  await connection.manage({ action: 'remove', name: groupName(group, NAME) });
+  await checked(connection).manage({ action: 'remove', name: groupName(group, NAME) });
 }

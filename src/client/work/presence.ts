@@ -1,11 +1,13 @@
 // Who is in a room just now.
 import { encodeUtf8 } from '../../event/bytes/platform.js';
+import { RelayError } from '../../event/errors.js';
 import { contentJson } from '../../event/json/content.js';
 import { type EventRecord, newestFirst } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
+import { warnOnce } from '../../files/warn-once.js';
 import { exactJson } from '../input/content.js';
 import { publicKey } from '../input/keys.js';
-import { optionReader } from '../input/options.js';
+import { checkIsNotOptions, optionReader } from '../input/options.js';
 import { callback, label, listOf } from '../input/values.js';
 import { PATIENCE, type Patience, patiently } from '../patience.js';
 import type { PoolSubscription } from '../pool/merged.js';
@@ -34,11 +36,8 @@ const MAX_ATTENDEES = 20_000;
 const MAX_RELAYS_EACH = 32;
 const EXPIRY_CHECK_MS = 1000;
 
-const readOptions = optionReader<PresenceOptions>(
-  'Presence',
-  { ...PATIENCE, authors: listOf(publicKey) },
-  { guarded: ['authors'] },
-);
+const OPTIONS = { ...PATIENCE, authors: listOf(publicKey) };
+const readOptions = optionReader<PresenceOptions>('Presence', OPTIONS, { guarded: ['authors'] });
 
 function detailsText(details: unknown): string {
   const text = exactJson(details, 'details');
@@ -62,7 +61,7 @@ export class Presence<Details = unknown> {
     update: new Set(),
     leave: new Set(),
   };
-  readonly #expiring = setInterval(() => this.#expire(), EXPIRY_CHECK_MS);
+  readonly #expiring: ReturnType<typeof setInterval>;
   #announcer: Announcer | undefined;
   #isClosed = false;
 
@@ -70,6 +69,8 @@ export class Presence<Details = unknown> {
     private readonly pool: Pool,
     private readonly subscription: PoolSubscription,
   ) {
+    if (!subscription?.close) throw new TypeError('a Presence comes from await Presence.join or Presence.watch');
+    this.#expiring = setInterval(() => this.#expire(), EXPIRY_CHECK_MS);
     const follow = async (): Promise<void> => {
       for await (const event of subscription) this.#apply(event);
     };
@@ -95,6 +96,7 @@ export class Presence<Details = unknown> {
     details?: Details,
     given?: PresenceOptions,
   ): Promise<Presence<Details>> {
+    if (given === undefined) checkIsNotOptions(details, OPTIONS, "a member's details");
     const [{ authors, ...patience }, text] = [readOptions(given), detailsText(details ?? null)];
     if (authors?.includes(keyOf(pool, 'being present needs').pubkey) === false)
       throw new TypeError("the pool's key is not among authors");
@@ -163,6 +165,8 @@ export class Presence<Details = unknown> {
 
   readonly #failed = (error: Error): void => {
     this.error = error;
+    if (error instanceof RelayError || error instanceof RangeError)
+      warnOnce(`a Presence is not current: ${error.message}`);
   };
 
   #on(change: Change, listener: Listener<Details>): () => void {
@@ -176,7 +180,7 @@ export class Presence<Details = unknown> {
     // One that never expires would stay for ever if its author died.
     if (event.expiresAt === 0 || event.content.length > MAX_DETAILS_BYTES) return;
     if (!this.#entries.has(name) && this.#entries.size >= MAX_ATTENDEES) {
-      this.error = new RangeError(`the room has more than ${MAX_ATTENDEES} members, and the rest are not shown`);
+      this.#failed(new RangeError(`the room has more than ${MAX_ATTENDEES} members, and the rest are not shown`));
       return;
     }
     const entry = this.#entries.get(name) ?? { records: new Map() };

@@ -2,14 +2,13 @@
 import type { EventRecord } from '../../event/record.js';
 import { firstTagValue, type Tag } from '../../event/rules.js';
 import { isPassing, MissingChunkError, TimeoutError, VerificationError } from '../errors.js';
-import { type Content, readContent } from '../input/content.js';
+import type { Content } from '../input/content.js';
 import { optionReader } from '../input/options.js';
-import { label } from '../input/values.js';
 import { whenImpatient } from '../patience.js';
 import type { Pool } from '../pool/pool.js';
 import { Call, type CallListener, type RequestOptions } from './call.js';
 import { STILL_READING_MS, tagOf, WINDOW } from './exchange.js';
-import { DEFAULT_TIMEOUT_MS, failureIn, GUARDED, REQUEST_OPTIONS } from './request.js';
+import { DEFAULT_TIMEOUT_MS, failureIn, GUARDED, REQUEST_OPTIONS, readQuestion } from './request.js';
 
 /** How long a chunk may still come by another relay, or be sent again, once a later one is here. */
 const GAP_MS = 2000;
@@ -120,7 +119,7 @@ export async function* requestStream(
   given?: RequestOptions,
 ): AsyncGenerator<EventRecord, void> {
   const options = { timeoutMs: DEFAULT_TIMEOUT_MS, ...readOptions(given) } as RequestOptions & { timeoutMs: number };
-  const asked = [label(method, 'the method'), readContent(content)] as const;
+  const asked = readQuestion(method, content, given);
   const chunks = new Chunks(pool, options);
   const stopListening = whenImpatient({ signal: options.signal }, chunks.fail);
   try {

@@ -3,7 +3,7 @@ import type { EventRecord } from '../../event/record.js';
 import { RemoteError, TimeoutError } from '../errors.js';
 import { type Content, readContent } from '../input/content.js';
 import { ed25519Key } from '../input/keys.js';
-import { optionReader, type Readers } from '../input/options.js';
+import { checkIsNotOptions, optionReader, type Readers } from '../input/options.js';
 import { count, flag, label } from '../input/values.js';
 import { PATIENCE, whenImpatient } from '../patience.js';
 import type { Pool } from '../pool/pool.js';
@@ -32,6 +32,11 @@ export const GUARDED = { guarded: ['to', 'encrypt'] } as const;
 const readOptions = optionReader<RequestOptions>('request', REQUEST_OPTIONS, GUARDED);
 const readManyOptions = optionReader<RequestManyOptions>('requestMany', { ...REQUEST_OPTIONS, count }, GUARDED);
 
+export function readQuestion(method: string, content: Content, options: unknown): [string, string | Uint8Array] {
+  if (options === undefined) checkIsNotOptions(content, REQUEST_OPTIONS, "a request's content");
+  return [label(method, 'the method'), readContent(content)];
+}
+
 export function failureIn(reply: EventRecord): RemoteError | undefined {
   return tagOf(reply, 'error') && new RemoteError(reply.text, { pubkey: reply.pubkey });
 }
@@ -45,7 +50,7 @@ export function request(
 ): Promise<EventRecord> {
   return new Promise((resolve, reject) => {
     const options = { timeoutMs: DEFAULT_TIMEOUT_MS, ...readOptions(given) } as RequestOptions & { timeoutMs: number };
-    const asked = [label(method, 'the method'), readContent(content)] as const;
+    const asked = readQuestion(method, content, given);
     const fail = (error: Error): void => {
       stopWaiting();
       call.end(error);
@@ -75,7 +80,7 @@ export function requestMany(
     const options = { timeoutMs: DEFAULT_GATHERING_MS, ...readManyOptions(given) } as RequestManyOptions & {
       timeoutMs: number;
     };
-    const asked = [label(method, 'the method'), readContent(content)] as const;
+    const asked = readQuestion(method, content, given);
     const answers = Object.defineProperty([] as EventRecord[], 'errors', { value: [] }) as Answers;
     const finish = (error?: Error): void => {
       stopWaiting();

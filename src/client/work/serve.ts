@@ -44,7 +44,7 @@ export interface Server extends AsyncDisposable {
 const readOptions = optionReader<ServeOptions>(
   'serve',
   { ...GROUP_OPTIONS, encrypt: flag, onError: callback },
-  { guarded: ['group', 'encrypt'] },
+  { guarded: ['group', 'chain', 'encrypt'], ofAllowLists: 'anyone can ask, so have the handler check request.pubkey' },
 );
 
 /** What callers say to a pool's running handlers, on one subscription for all its methods. */
