@@ -8,7 +8,7 @@ import { startRelay } from './local-relay.js';
 
 const QUESTIONS = ['ants', 'bees', 'crows', 'eels', 'foxes', 'owls'];
 const relay = await startRelay();
-// A killed process is seen at once on WebSocket, and on QUIC only after half a minute.
+// A killed process is seen at once on WebSocket, and on QUIC within 40 s.
 const address = { url: `${relay.http.replace('http', 'ws')}/v1/ws`, relayKey: relay.address.relayKey };
 const owner = Key.generate();
 const desk = new Pool([address], { key: owner });

@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 export { CapabilityError, type CapabilityFault, type Token, tokenId } from '../event/aether/tokens.js';
 export { type ErrorCode, RelayError } from '../event/errors.js';
 export type { EventRecord } from '../event/record.js';

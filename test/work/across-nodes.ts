@@ -62,6 +62,17 @@ export function sharesWorkAcrossNodes(share: () => Promise<RelaySettings>) {
     await expectGroup(b, { members: 1, dead: 5 });
   });
 
+  test('an overdue job is left to the member at another node', async () => {
+    const { a, b } = await nodes();
+    const busy = await worker(b, { maxPending: 1 });
+    await publishJobs(b, 2);
+    const first = await busy.next();
+    await (await worker(a, { ackWaitMs: 1, maxAttempts: 2 })).next();
+    await expectGroup(a, { held: 1, waiting: 1, dead: 0 });
+    busy.settle(first);
+    expect((await busy.next()).attempt).toBe(2);
+  });
+
   test('removing a group at one node ends its members at another', async () => {
     const { a, b } = await nodes();
     const one = await worker(a);

@@ -81,6 +81,18 @@ test('an overdue job goes to another member, a late done still counts, and a del
   expect(await metricsOf(relay)).toMatch(/aether_group_events_total\{outcome="done"\} 1\n/);
 });
 
+test('a member that has gone silent does not use up the attempts of a job while another is merely busy', async () => {
+  const relay = await startRelay();
+  const busy = await worker(relay, { maxPending: 1 });
+  await publishJobs(relay, 2);
+  const first = await busy.next();
+  const silent = await worker(relay, { ackWaitMs: 1, maxAttempts: 2 });
+  await silent.next();
+  await expectGroup(relay, { held: 1, waiting: 1, dead: 0 });
+  busy.settle(first);
+  expect([seen(await busy.next()), silent.events()]).toEqual(['1@2', []]);
+});
+
 test('a member that drains gets no more, and can settle what it holds', async () => {
   const relay = await startRelay();
   const one = await worker(relay, { maxPending: 1 });

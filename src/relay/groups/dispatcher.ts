@@ -4,19 +4,17 @@ import { quoted, RelayError } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import type { Core } from '../core.js';
-import type { Client } from '../policy.js';
 import type { JobOutcome } from '../stats.js';
 import { bury, type GroupState, noteReader, unbury } from './group-state.js';
 import type { Ledger } from './ledger.js';
 import { Lookahead, readNumbered } from './lookahead.js';
-import { clientOf, credentialsOf, rankOf } from './member.js';
+import { clientOf, credentialsOf } from './member.js';
 import type { Nodes } from './nodes.js';
+import { RECONSIDER_MS, Takers } from './takers.js';
 import type { Claim, Employer, Worker } from './worker.js';
 
 const MAX_CLAIMS_PER_ROUND = 256;
 const RETRY_ROUND_MS = 1000;
-/** The rules may change, so who may read a waiting event is asked again this often. */
-const RECONSIDER_MS = 30_000;
 /** A relay that is alone has no name. */
 const ALONE = '';
 
@@ -47,7 +45,8 @@ export function deadRefusal({ name, deadCount }: GroupState, { limits }: Core): 
 }
 
 export class Dispatcher implements Employer {
-  readonly workers: Set<Worker> = new Set();
+  readonly #takers = new Takers();
+  readonly workers: Set<Worker> = this.#takers.all;
   /** As of the last round. */
   state: GroupState;
   readonly #core: Core;
@@ -55,11 +54,6 @@ export class Dispatcher implements Employer {
   #changes: Change[] = [];
   /** What this node has claimed. Anything else under its name is from an earlier run, or a write that seemed to fail. */
   readonly #claimed = new Set<number>();
-  /** For a waiting event that found no taker, the members who may read it. */
-  readonly #awaited = new Map<number, Worker[]>();
-  #reconsiderAt = 0;
-  /** Who last failed at an event, and so should not get it while another can. */
-  readonly #lastFailed = new Map<number, Worker>();
   #isFirstRound = true;
   #isDue = false;
   #running: Promise<void> | undefined;
@@ -89,13 +83,18 @@ export class Dispatcher implements Employer {
 
   add(worker: Worker): void {
     this.workers.add(worker);
-    this.#awaited.clear();
+    this.#takers.changed();
     this.touch([]);
+  }
+
+  retired(): void {
+    this.#takers.changed();
+    this.wake();
   }
 
   left(worker: Worker): void {
     this.workers.delete(worker);
-    this.#awaited.clear();
+    this.#takers.changed();
     this.touch([worker]);
   }
 
@@ -116,15 +115,16 @@ export class Dispatcher implements Employer {
     this.#finish(seq);
   }
 
-  retry(claim: Claim, delayMs: number, worker: Worker): void {
+  retry(claim: Claim, delayMs: number, silent?: Worker): void {
     const dueAt = delayMs === 0 ? 0 : this.#core.now() + delayMs;
     this.#count('retried');
-    if (dueAt === 0) this.#lastFailed.set(claim.seq, worker);
+    if (silent) this.#takers.fellSilent(claim.seq, silent);
     this.#release(claim, (state) => state.waiting.set(claim.seq, { attempts: claim.attempt, dueAt }));
   }
 
   bury(claim: Claim): void {
     this.#count('dead');
+    this.#takers.forget(claim.seq);
     this.#release(claim, (state) => bury(state, claim.seq));
   }
 
@@ -166,6 +166,7 @@ export class Dispatcher implements Employer {
 
   /** Whoever holds it by now, and even if it has been given up. */
   #finish(seq: number): void {
+    this.#takers.forget(seq);
     this.#record((state) => {
       const wasUnsettled = state.held.delete(seq) || state.waiting.delete(seq);
       if (!wasUnsettled && state.deadCount > 0) unbury(state, [seq]);
@@ -188,9 +189,7 @@ export class Dispatcher implements Employer {
   }
 
   #room(): number {
-    let room = 0;
-    for (const worker of this.workers) room += worker.room;
-    return this.isClosing ? 0 : room;
+    return this.isClosing ? 0 : this.#takers.room;
   }
 
   async #run(): Promise<void> {
@@ -236,7 +235,7 @@ export class Dispatcher implements Employer {
     if (refusal) this.expelAll(refusal);
     const mayTakeMore = claims.length === MAX_CLAIMS_PER_ROUND || (lookahead.isSpent && this.#vacancies(state) > 0);
     if (mayTakeMore && this.#room() > 0) this.#isDue = true;
-    else this.#wakeIn(Math.min(nextDueAt - this.#core.now(), this.#awaited.size > 0 ? RECONSIDER_MS : Infinity));
+    else this.#wakeIn(Math.min(nextDueAt - this.#core.now(), this.#takers.isAnyAwaited ? RECONSIDER_MS : Infinity));
   }
 
   #wakeIn(ms: number): void {
@@ -248,17 +247,13 @@ export class Dispatcher implements Employer {
   #claim(state: GroupState): Round {
     const now = this.#core.now();
     this.#reclaim(state);
-    if (performance.now() >= this.#reconsiderAt) {
-      this.#awaited.clear();
-      this.#lastFailed.clear();
-      this.#reconsiderAt = performance.now() + RECONSIDER_MS;
-    }
+    this.#takers.reconsiderIfDue(state);
     const room = deadRefusal(state, this.#core) ? 0 : Math.min(this.#room(), MAX_CLAIMS_PER_ROUND);
     const due: number[] = [];
     let nextDueAt = Infinity;
     for (const [seq, { dueAt }] of room > 0 ? state.waiting : []) {
       if (dueAt > now) nextDueAt = Math.min(nextDueAt, dueAt);
-      else if (this.#awaited.get(seq)?.some((worker) => worker.room > 0) ?? true) due.push(seq);
+      else if (this.#takers.mayTake(seq)) due.push(seq);
     }
     const again = due.sort((a, b) => a - b).slice(0, room);
     const fresh = room > again.length ? this.#takeNew(state, room - again.length) : [];
@@ -299,6 +294,8 @@ export class Dispatcher implements Employer {
     const seqs = claims.map(({ seq }) => seq);
     let next = 0;
     try {
+      // Another node may have given back an event that this one has not heard of, nor of the bans before it.
+      if ((seqs.at(-1) ?? 0) > this.#core.head) await this.#core.follower.through(seqs.at(-1) as number);
       for await (const { events, through } of readNumbered(this.#core, this.filters, seqs)) {
         for (let claim = claims[next]; claim && claim.seq <= through; claim = claims[++next]) {
           this.#deliver(claim, events.get(claim.seq));
@@ -311,37 +308,30 @@ export class Dispatcher implements Employer {
   }
 
   #deliver(claim: Claim, event: EventRecord | undefined): void {
-    const { gate, stats } = this.#core;
-    const { seq, attempt } = claim;
-    const isThere = event !== undefined && !event.isExpired(this.#core.now());
-    const mayRead = (client: Client): boolean => isThere && gate.mayRead(event, client);
-    const taker = isThere ? this.#takerOf(event, mayRead) : undefined;
-    this.#awaited.delete(seq);
-    this.#lastFailed.delete(seq);
-    if (taker && event) {
-      this.#count('handed_out');
-      stats.deliveries++;
-      taker.hand(event, attempt);
-      return;
-    }
-    const readers = [...this.workers].filter(({ applicant }) => mayRead(applicant.line.client));
-    if (readers.length > 0 || this.state.readers.some(({ client }) => mayRead(clientOf(client)))) {
-      this.#awaited.set(seq, readers);
-      this.#putBack(claim);
-    } else {
-      this.#count('passed_over');
-      this.#finish(seq);
+    const { gate, stats, now } = this.#core;
+    if (this.isClosing) this.#putBack(claim);
+    else if (!event || event.isExpired(now())) this.#passOver(claim);
+    else {
+      const mayRead = ({ applicant }: Worker): boolean => gate.mayRead(event, applicant.line.client);
+      const taker = this.#takers.choose(event, mayRead, this.#hasOthers);
+      if (taker) {
+        this.#count('handed_out');
+        stats.deliveries++;
+        taker.hand(event, claim.attempt);
+        return;
+      }
+      const hasReader =
+        [...this.workers].some(mayRead) ||
+        this.state.readers.some(({ client }) => gate.mayRead(event, clientOf(client)));
+      if (hasReader) this.#putBack(claim);
+      else this.#passOver(claim);
     }
   }
 
-  /** The least busy, and among equals the one that another relay would choose too. */
-  #takerOf(event: EventRecord, mayRead: (client: Client) => boolean): Worker | undefined {
-    const failed = this.#lastFailed.get(event.seq);
-    let [taker, best] = [undefined as Worker | undefined, -Infinity];
-    for (const worker of this.isClosing ? [] : this.workers) {
-      const merit = worker === failed ? -Number.MAX_VALUE : rankOf(worker.seed, event) - worker.load * 2 ** 32;
-      if (merit > best && worker.room > 0 && mayRead(worker.applicant.line.client)) [taker, best] = [worker, merit];
-    }
-    return taker;
+  #passOver({ seq }: Claim): void {
+    this.#count('passed_over');
+    this.#finish(seq);
   }
+
+  readonly #hasOthers = (): boolean => Object.keys(this.state.members).some((node) => node !== this.#node);
 }

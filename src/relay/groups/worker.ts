@@ -19,10 +19,12 @@ export interface Claim {
 
 export interface Employer {
   done(seq: number): void;
-  retry(claim: Claim, delayMs: number, worker: Worker): void;
+  /** `silent` is the member, if it said nothing in time. */
+  retry(claim: Claim, delayMs: number, silent?: Worker): void;
   bury(claim: Claim): void;
   /** The worker may have room for more. */
   wake(): void;
+  retired(): void;
   left(worker: Worker): void;
   /** Whether the relay is ending the sessions, which is not the events' fault. */
   readonly isClosing: boolean;
@@ -65,6 +67,10 @@ export class Worker implements Membership {
     private readonly employer: Employer,
   ) {
     this.seed = seedOf(applicant.line.client, id);
+  }
+
+  get isWorking(): boolean {
+    return this.#state === 'working';
   }
 
   get load(): number {
@@ -115,6 +121,7 @@ export class Worker implements Membership {
 
   async retire(): Promise<void> {
     if (this.#state !== 'closed') this.#state = 'retired';
+    this.employer.retired();
   }
 
   close(): void {
@@ -143,12 +150,12 @@ export class Worker implements Membership {
       this.#held.delete(id);
       if (this.#overdue.set(id, claim.seq).size > MAX_OVERDUE)
         this.#overdue.delete(this.#overdue.keys().next().value as string);
-      this.#failed(claim, 0);
+      this.#failed(claim, 0, this);
     }
   };
 
-  #failed(claim: Claim, delayMs: number): void {
+  #failed(claim: Claim, delayMs: number, silent?: Worker): void {
     if (claim.attempt >= this.terms.maxAttempts && !this.employer.isClosing) this.employer.bury(claim);
-    else this.employer.retry(claim, delayMs, this);
+    else this.employer.retry(claim, delayMs, silent);
   }
 }
