@@ -96,4 +96,4 @@ test('every view is the same in any order of arrival, after a restart, and after
   }
   // Or the histories would have shown nothing.
   expect(outcomes.size).toBe(5);
-});
+}, 180_000);

@@ -1,11 +1,12 @@
 import type { Database, Statement } from 'better-sqlite3';
 import { LRUCache } from 'lru-cache';
-import type { Entry } from './entry.js';
+import { toHex } from '../../event/bytes/platform.js';
+import { type Entry, valueIn } from './entry.js';
 import { Facts, MAX_FACTS, SORT, type StoredEntry } from './facts.js';
 
 /** Trust reaches this many agents, the nearest to the seeds first. */
 export const MAX_AGENTS = 200_000;
-/** About 30 MB. With more votes than this, each weighing reads some from the file again. */
+/** About 10 MB. With more votes than this, each weighing reads some from the file again. */
 const MAX_CACHED_VOTES = 250_000;
 const VOTES_PER_PAGE = 1000;
 
@@ -40,7 +41,8 @@ export class Votes {
     maxSize: MAX_CACHED_VOTES,
     sizeCalculation: ({ targets }) => 2 + targets.length,
   });
-  readonly #readBallots: Statement<[string], [string | null, string | null]>;
+  readonly #keys = new Map<string, string>();
+  readonly #readBallots: Statement<[string], [Buffer | null, string | null]>;
   readonly #castBy: Statement<[string], Row>;
   readonly #castFor: Statement<[string], Row>;
   readonly #castAfter: Statement<[string, string], Row>;
@@ -55,10 +57,10 @@ export class Votes {
       db
         .prepare(`SELECT lower(hex(${target})), lower(hex(author)), lower(hex(id)), at, value, ${REVOKED_AT} ${rest}`)
         .raw() as Statement<Given, Row>;
-    // As two texts, since a row costs more to hand over than to read.
+    // As two values, since a row costs more to hand over than to read.
     this.#readBallots = db
-      .prepare<[string], [string | null, string | null]>(
-        `SELECT lower(group_concat(hex(item), '')), group_concat(at || ',' || value || ',' || revoked)
+      .prepare<[string], [Buffer | null, string | null]>(
+        `SELECT CAST(group_concat(item, '') AS BLOB), group_concat(at || ',' || value || ',' || revoked)
         FROM (SELECT item, at, value, coalesce(${REVOKED_AT}, -1) AS revoked ${ofSubject(SORT.voteBy)})`,
       )
       .raw();
@@ -91,7 +93,8 @@ export class Votes {
     let ballots = this.#ballots.get(voter);
     if (ballots) return ballots;
     const [keys, numbers] = this.#readBallots.get(voter) ?? [];
-    ballots = { targets: keys?.match(/.{64}/g) ?? [], numbers: JSON.parse(`[${numbers ?? ''}]`) };
+    const targets = Array.from({ length: (keys?.length ?? 0) / 32 }, (_, i) => this.#shared(toHex(keys as Buffer, 32 * i, 32 * i + 32)));
+    ballots = { targets, numbers: JSON.parse(`[${numbers ?? ''}]`) };
     this.#ballots.set(voter, ballots);
     return ballots;
   }
@@ -118,6 +121,12 @@ export class Votes {
       if (isLast) return;
       ({ target, author } = page.at(-1) as Vote);
     }
+  }
+
+  /** One copy of a key for all the votes on it. */
+  #shared(key: string): string {
+    if (this.#keys.size >= MAX_AGENTS) this.#keys.clear();
+    return valueIn(this.#keys, key, () => key);
   }
 
   #vouchFor(first: string): void {
