@@ -107,6 +107,10 @@ test("a store of one's own that has never heard of search still gives right answ
   });
   const stream = await sse(`${urls.http}/v1/stream?subscription_id=s`, { 'Last-Event-ID': '0' });
   expect((await stream.take(1))[0].data.event.id).toBe(wanted.id);
+  const worker = await connect(urls.tcp, { identity: Key.generate() });
+  cleanUp(() => worker.close());
+  const group = { group: 'tides', durable: true, after: '0' };
+  expect(await next(await worker.subscribe({ search: 'tide', protocols: ['nostr'] }, group))).toBe(wanted.id);
 });
 
 test('phrases weigh enough that one connection cannot have every event scanned thousands of times', async () => {

@@ -3,6 +3,7 @@
 import type { Filter } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import type { Core } from '../core.js';
+import { searched } from '../reading/searched.js';
 import type { Subscriber } from '../reading/subscription-index.js';
 import { logPages } from '../store.js';
 
@@ -58,7 +59,7 @@ export class Lookahead implements Subscriber {
     const { core, filters } = this;
     if (this.#through < core.head) {
       const page = await core.store.log({ filters, after: this.#through, upTo: core.head, now: core.now() });
-      for (const { seq } of page.events) this.#seqs.push(seq);
+      for (const { seq } of searched(core.store, filters, page.events)) this.#seqs.push(seq);
       this.#through = page.through;
     }
     this.#isLive = this.#through >= core.head;

@@ -6,6 +6,7 @@ import type { GroupOrder, GroupReport, GroupSummary } from '../../wire/work.js';
 import type { Core } from '../core.js';
 import { storedMatches } from '../gate/links.js';
 import type { Client } from '../policy.js';
+import { searched } from '../reading/searched.js';
 import { logPages } from '../store.js';
 import { noSuchGroup } from './dispatcher.js';
 import type { DurableGroups } from './durable-groups.js';
@@ -99,7 +100,8 @@ export class Management {
     let backlog = 0;
     for await (const { events, through } of logPages(core.store, request)) {
       await core.gate.trace(events);
-      backlog += events.filter((event) => readers.some((client) => core.gate.mayRead(event, client))).length;
+      const found = searched(core.store, request.filters, events);
+      backlog += found.filter((event) => readers.some((client) => core.gate.mayRead(event, client))).length;
       if (through < request.upTo && (performance.now() > endsAt || core.stopping))
         return { backlog, backlogIsPartial: true };
     }
