@@ -24,7 +24,7 @@ import { queryPage } from './read/query.js';
 import { IndexedTables, type OnRebuild } from './runs/indexed-tables.js';
 import { IndexDamage } from './runs/parts.js';
 import type { IndexView } from './runs/view.js';
-import type { Tables } from './tables.js';
+import type { SpareBytes, Tables } from './tables.js';
 import { EXPIRY_TERM, Terms } from './terms.js';
 import { isTombstone, tombstoneOf } from './tombstone.js';
 
@@ -42,17 +42,17 @@ export class IndexedStore implements ManagedStore {
   constructor(
     private readonly tables: Tables,
     public head: number,
-    checkRoom?: () => void,
+    spareBytes: SpareBytes = () => Infinity,
   ) {
     this.id = tables.identity.id;
     this.#terms = new Terms(tables.identity.salt);
-    this.#index = new IndexedTables(tables, this.#terms);
-    this.#words = new WordIndexer(tables, checkRoom);
+    this.#index = new IndexedTables(tables, this.#terms, spareBytes);
+    this.#words = new WordIndexer(tables, spareBytes);
   }
 
   /** For tables that can be written. It builds the index first if that is not whole, as after an upgrade. */
-  static async open(tables: Tables, onRebuild: OnRebuild = () => {}, checkRoom?: () => void): Promise<IndexedStore> {
-    const store = new IndexedStore(tables, await tables.read(async ({ head }) => head), checkRoom);
+  static async open(tables: Tables, onRebuild: OnRebuild = () => {}, spareBytes?: SpareBytes): Promise<IndexedStore> {
+    const store = new IndexedStore(tables, await tables.read(async ({ head }) => head), spareBytes);
     await store.#index.prepare(onRebuild);
     return store;
   }
@@ -184,6 +184,7 @@ export class IndexedStore implements ManagedStore {
       await this.tables.scrub(low, high);
       await this.#words.purge(low, high);
     });
+    await this.#index.purge(low, high);
     await this.tables.scrub(low, high);
   }
 

@@ -61,6 +61,9 @@ export interface Tables {
   close(): Promise<void>;
 }
 
+/** How much of the disk an index may still take, or less than 0. The rest is for commits and removals. */
+export type SpareBytes = () => number;
+
 export function* idsIn(ranges: readonly PartRange[]): Generator<number> {
   for (const [first, last] of ranges) for (let id = first; id <= last; id++) yield id;
 }

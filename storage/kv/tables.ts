@@ -2,6 +2,7 @@ import { messageOf } from '../../src/event/errors.js';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import { type Changes, SEARCH_PARTS, type Snapshot, type Tables } from '../indexed/tables.js';
+import { bytesAt, freeBytes } from '../room/disk.js';
 import type { TablesOptions } from '../threaded/options.js';
 import { addChanges } from './changes.js';
 import { type Driver, type Engine, RETRY_MS, type View } from './driver.js';
@@ -92,8 +93,9 @@ export class KvTables implements Tables {
     };
     const compact = async (driver: Driver): Promise<void> => {
       await this.#track(this.#guarded(driver.compact(eventKey(low), eventKey(high))));
-      // The search index had hashes of their words.
-      await this.#track(this.#guarded(driver.compact(partKey(SEARCH_PARTS[0]), partKey(SEARCH_PARTS[1]))));
+      // The search index had hashes of their words. The other had their times and authors, but needs more room.
+      const [first, last] = freeBytes(this.folder) > bytesAt(this.folder) ? [0, Number.MAX_SAFE_INTEGER] : SEARCH_PARTS;
+      await this.#track(this.#guarded(driver.compact(partKey(first), partKey(last))));
     };
     // The second try holds writes back: each may start a compaction of the engine's own, which takes the room.
     await compact(await this.#turn(ready)).catch(() => this.#turn(async () => compact(await ready())));

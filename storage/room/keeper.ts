@@ -29,10 +29,9 @@ function maxReserveBytes(backend: DiskBackend, folder: string): number {
 }
 
 /** For work that can wait, on a thread that cannot tell whether the reserve is lent out. */
-export function checkRoomBesideReserve(backend: DiskBackend, path: string): void {
+export function bytesBesideReserve(backend: DiskBackend, path: string): number {
   const folder = dirname(path);
-  const lacking = maxReserveBytes(backend, folder) + 4 * SLACK_BYTES - freeBytes(folder);
-  if (lacking > 0) throw diskIsFull(lacking);
+  return freeBytes(folder) - maxReserveBytes(backend, folder) - 4 * SLACK_BYTES;
 }
 
 class RoomKeeper {

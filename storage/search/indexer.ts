@@ -3,7 +3,8 @@ import { setImmediate } from 'node:timers/promises';
 import { messageOf } from '../../src/event/errors.js';
 import type { EventRecord } from '../../src/event/record.js';
 import type { WordIndexState } from '../../src/relay/store.js';
-import { type Changes, SEARCH_PARTS, type Tables } from '../indexed/tables.js';
+import { type Changes, SEARCH_PARTS, type SpareBytes, type Tables } from '../indexed/tables.js';
+import { diskIsFull } from '../room/disk.js';
 import { type BuiltSegment, SegmentBuilder } from './builder.js';
 import {
   CATALOG_PAGE,
@@ -46,10 +47,9 @@ export class WordIndexer {
   /** How many records each segment has lost, by its first page. */
   #removed = new Map<number, number>();
 
-  /** `checkRoom` throws if the disk has none to spare for a larger index. */
   constructor(
     private readonly tables: Tables,
-    private readonly checkRoom?: () => void,
+    private readonly spareBytes: SpareBytes = () => Infinity,
   ) {}
 
   /** Starts an index if there is none that this program can go on with, or drops it. The choice is kept in the store. */
@@ -190,7 +190,8 @@ export class WordIndexer {
     const bytes = first.reduce((sum, event) => sum + event.bytes.length, 0);
     // A long stretch of removed events is cheap to scan, but a search cannot tell that.
     if (first.length < MIN_RECORDS && bytes < MIN_BYTES && head - through < 4 * MIN_RECORDS) return false;
-    this.checkRoom?.();
+    const spare = this.spareBytes();
+    if (spare < 0) throw diskIsFull(-spare);
     const after = (first[0]?.seq ?? head + 1) - 1;
     const { built, upTo } = await this.#build(salt, after, Math.min(head, after + MAX_OFFSETS - 1), FULL_POSTINGS);
     await this.#change((latest) =>

@@ -4,7 +4,7 @@ import { serveCalls } from '../../src/relay/threads/thread.js';
 import { progressOf } from '../indexed/format.js';
 import { IndexedStore } from '../indexed/store.js';
 import type { Tables } from '../indexed/tables.js';
-import { checkRoomBesideReserve } from '../room/keeper.js';
+import { bytesBesideReserve } from '../room/keeper.js';
 import { storeCalls } from './calls.js';
 import type { TablesOptions } from './options.js';
 
@@ -16,11 +16,11 @@ try {
   );
   const tables = await backend.openTables(options);
   const { backend: name, path } = options;
-  const checkRoom = name === 'postgres' ? undefined : (): void => checkRoomBesideReserve(name, path);
+  const spareBytes = name === 'postgres' ? undefined : (): number => bytesBesideReserve(name, path);
   const store =
     options.role === 'reader'
       ? new IndexedStore(tables, 0)
-      : await IndexedStore.open(tables, progressOf("building the store's index"), checkRoom);
+      : await IndexedStore.open(tables, progressOf("building the store's index"), spareBytes);
   serveCalls(storeCalls(store));
 } catch (error) {
   // An engine's own error class loses its message on the way out of a thread.

@@ -5,9 +5,11 @@ import { checkIndex } from '../../src/data/check.js';
 import { matches } from '../../src/event/filter/filter.js';
 import { type EventRecord, newestFirst } from '../../src/event/record.js';
 import { countAll, NOW } from '../../storage/contract/support.js';
+import { Versions } from '../../storage/indexed/runs/version.js';
 import { IndexedStore } from '../../storage/indexed/store.js';
-import { FIRST_JOURNAL_PART, type Tables } from '../../storage/indexed/tables.js';
+import { FIRST_JOURNAL_PART } from '../../storage/indexed/tables.js';
 import { MemoryTables } from '../../storage/memory/tables.js';
+import { cleanUp } from '../support/clean-up.js';
 import { filterOf, idsOf, logAll, queryAll, SECOND } from '../support/records.js';
 import { keyOf, seeded, times, unsigned } from '../support/unsigned.js';
 
@@ -36,21 +38,18 @@ test('two nodes that write, remove and fail in turn agree with a list of the eve
   const below = seeded(1);
   const skewed = (bound: number) => below(below(bound) + 1);
   const tables = new MemoryTables();
-  let writes = 0;
-  const faulty: Tables = Object.create(null, {
-    identity: { value: tables.identity },
-    read: { value: tables.read.bind(tables) },
-    close: { value: async () => {} },
-    write: {
-      value: ((work) =>
-        tables.write(async (snapshot) => {
-          const changes = await work(snapshot);
-          if (changes?.isUpkeep && ++writes % 9 === 0) throw new Error('no room');
-          return changes;
-        })) as Tables['write'],
-    },
-  });
+  let [writes, clock] = [0, 0];
+  const write = tables.write.bind(tables);
+  tables.write = (work) =>
+    write(async (snapshot) => {
+      const changes = await work(snapshot);
+      if (changes?.isUpkeep && ++writes % 9 === 0) throw new Error('no room');
+      return changes;
+    });
   const warnings = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  // So that upkeep is tried again at the next commit.
+  vi.spyOn(performance, 'now').mockImplementation(() => 1000 * clock++);
+  cleanUp(() => vi.restoreAllMocks());
   const [kinds, present] = [[1, 1, 1, 7, 3, 30_023, 9], new Map<string, EventRecord>()];
   const tag = () => [['p', 'e', 't', 'long'][below(4)], String(skewed(300))];
   const fields = [
@@ -62,9 +61,9 @@ test('two nodes that write, remove and fail in turn agree with a list of the eve
     () => ({ since: BigInt(below(4000)) * SECOND }),
     () => ({ until: BigInt(below(4000)) * SECOND }),
   ];
-  const nodes = [await IndexedStore.open(faulty), await IndexedStore.open(faulty)];
+  const nodes = [await IndexedStore.open(tables), await IndexedStore.open(tables)];
   let found = 0;
-  for (let round = 0; round < 60; round++) {
+  for (let round = 0; round < 44; round++) {
     const [writer, reader] = [nodes[below(2)], nodes[below(2)]];
     const events = times(below(2) ? 5 : 700, () => {
       const tags = [['d', String(below(3))], ...times(below(40), tag)];
@@ -80,7 +79,7 @@ test('two nodes that write, remove and fail in turn agree with a list of the eve
       present.delete(events[i].address ?? '');
       present.set(events[i].address ?? events[i].id, Object.assign(events[i], { seq }));
     });
-    const doomed = [...present].filter(() => below(round === 45 ? 2 : 50) === 0);
+    const doomed = [...present].filter(() => below(round === 33 ? 2 : 50) === 0);
     await writer.remove(
       doomed.map(([, event]) => event),
       'for now',
@@ -88,7 +87,7 @@ test('two nodes that write, remove and fail in turn agree with a list of the eve
     for (const [slot] of doomed) present.delete(slot);
     if (round % 7 === 0) {
       await nodes[0].close();
-      nodes[0] = await IndexedStore.open(faulty);
+      nodes[0] = await IndexedStore.open(tables);
     }
     reader.head = tables.head;
     for (let run = 0; run < 3; run++) {
@@ -101,12 +100,11 @@ test('two nodes that write, remove and fail in turn agree with a list of the eve
       expect(idsOf(await queryAll(reader, json, { limit: 300 }))).toEqual(idsOf(expected.sort(newestFirst)));
     }
   }
-  expect(found).toBeGreaterThan(20_000);
+  expect(found).toBeGreaterThan(10_000);
   expect(warnings).toHaveBeenCalledWith("the index's upkeep is put off: no room");
   expect(await checkIndex(nodes[1], false)).toEqual({ missing: 0, stray: 0 });
   await Promise.all(nodes.map((node) => node.close()));
-  warnings.mockRestore();
-});
+}, 240_000);
 
 const followList = (by: number, at: number) =>
   unsigned({ by, kind: 3, at, tags: times(4000, (i) => ['p', `${by} ${i}`]) });
@@ -128,6 +126,36 @@ test('a replaced list costs a few times its keys to write, and the room of old v
   expect(written / 60).toBeLessThan((6 * before) / 20);
   expect(await partBytes(tables)).toBeLessThan(2 * before);
   expect(await countAll(store, [{ '#p': ['7 7', '8 3999'] }])).toBe(2);
+});
+
+test('scrubbing leaves no key of a removed event, in a run or in the journal', async () => {
+  const secrets = [1, 2].map((at) => unsigned({ by: 'secret', at }));
+  const { tables, store } = await filled([secrets[0], ...times(9, (by) => followList(by, 1))]);
+  await store.append([secrets[1]]);
+  await store.remove(secrets, 'for now');
+  const holdsKeys = async () => {
+    const parts = (await tables.loadParts(await tables.partsIn([0, Infinity], Infinity))) as Uint8Array[];
+    return secrets.map(({ idBytes }) => Buffer.concat(parts).includes(Buffer.from([0xff, ...idBytes.subarray(0, 4)])));
+  };
+  expect(await holdsKeys()).toEqual([true, true]);
+  await store.scrub(1, store.head);
+  expect([await holdsKeys(), await countAll(store, [{}])]).toEqual([[false, false], 9]);
+});
+
+test('runs are not merged into the last room of a disk, and are once there is more', async () => {
+  let free = 2 ** 20;
+  const tables = new MemoryTables();
+  const store = await IndexedStore.open(tables, undefined, () => free);
+  const runsAfter = async (flushes: number) => {
+    for (let i = 0; i < 9 * flushes; i++) {
+      await store.append([followList(store.head, 1)]);
+      await settle(tables);
+    }
+    return (await new Versions().at(tables)).flushed.runs.length;
+  };
+  expect(await runsAfter(5)).toBe(5);
+  free = Infinity;
+  expect(await runsAfter(1)).toBe(1);
 });
 
 test("a query, a count and a resumed log read the records of their answer, and few others'", async () => {

@@ -1,6 +1,6 @@
 import type { EventRecord } from '../../../src/event/record.js';
 import { oneAtATime } from '../../../src/relay/turn.js';
-import type { Snapshot, Tables } from '../tables.js';
+import type { Snapshot, SpareBytes, Tables } from '../tables.js';
 import type { Terms } from '../terms.js';
 import { BlockCache, BlockReader } from './blocks.js';
 import { type Commit, commitRow } from './journal.js';
@@ -32,8 +32,9 @@ export class IndexedTables {
   constructor(
     private readonly tables: Tables,
     terms: Terms,
+    spareBytes: SpareBytes,
   ) {
-    this.#upkeep = new Upkeep(tables, this.#versions, terms);
+    this.#upkeep = new Upkeep(tables, this.#versions, terms, spareBytes);
   }
 
   async viewOf(snapshot: Snapshot): Promise<IndexView> {
@@ -87,6 +88,13 @@ export class IndexedTables {
       () => true,
       () => {},
     );
+  }
+
+  /** A damaged index must not keep the records' own bytes from being scrubbed, and a rebuild drops the keys too. */
+  purge(low: number, high: number): Promise<void> {
+    return this.#upkeep.purge(low, high).catch((error: unknown) => {
+      if (!(error instanceof IndexDamage)) throw error;
+    });
   }
 
   /** So that the next call reads the index from the backend again, and not from memory. */

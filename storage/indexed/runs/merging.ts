@@ -28,8 +28,8 @@ function weightOf({ size, removedKeys }: RunEntry): number {
   return Math.max(size - removedKeys, SEGMENT_KEYS);
 }
 
-/** Neighbours that are due to be merged, the newest such first. */
-export function runsToMerge({ runs, merges }: Manifest): RunEntry[] | undefined {
+/** Neighbours that are due to be merged, the newest such first, and that have at most `room` keys. */
+export function runsToMerge({ runs, merges }: Manifest, room: number): RunEntry[] | undefined {
   const busy = new Set(merges.flatMap(({ inputs }) => inputs.map(({ stamp }) => stamp)));
   for (let end = runs.length; end > 0; end--) {
     let [total, largest, start] = [0, 0, end];
@@ -37,13 +37,24 @@ export function runsToMerge({ runs, merges }: Manifest): RunEntry[] | undefined 
       const run = runs[from] as RunEntry;
       total += weightOf(run);
       largest = Math.max(largest, weightOf(run));
-      if (busy.has(run.stamp) || total > MAX_RUN_KEYS) break;
+      if (busy.has(run.stamp) || total > Math.min(room, MAX_RUN_KEYS)) break;
       if (end - from >= MIN_INPUTS && largest <= MAX_SHARE * total) start = from;
     }
     if (start < end) return runs.slice(start, end);
   }
-  const stale = runs.find(({ stamp, size, removedKeys }) => !busy.has(stamp) && removedKeys > MAX_REMOVED_SHARE * size);
+  const stale = runs.find(
+    (run) => !busy.has(run.stamp) && run.removedKeys > MAX_REMOVED_SHARE * run.size && weightOf(run) <= room,
+  );
   return stale && [stale];
+}
+
+/** A run that still has keys of these removed events. */
+export function runToPurge({ manifest, version }: Step, doomed: SeqSet, room: number): RunEntry[] | undefined {
+  const left = doomed.without(doomed.without(version.flushed.removed));
+  const holder = manifest.runs.find(
+    (run, i, runs) => weightOf(run) <= room && left.between(runs[i - 1]?.through ?? 0, run.through).bytes.length > 0,
+  );
+  return holder && [holder];
 }
 
 export function beginMerge(step: Step, inputs: readonly RunEntry[]): void {

@@ -1,12 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../../src/event/errors.js';
-import type { Tables } from '../tables.js';
+import { KEY_BYTES } from '../keys.js';
+import type { SpareBytes, Tables } from '../tables.js';
 import type { Terms } from '../terms.js';
 import { FLUSH_AT_KEYS, flush } from './flush.js';
 import type { Manifest } from './manifest.js';
-import { advanceMerge, beginMerge, runsToMerge } from './merging.js';
+import { advanceMerge, beginMerge, runsToMerge, runToPurge } from './merging.js';
 import { advanceRebuild, PARTS_PER_DELETION } from './rebuild.js';
 import { SEGMENT_KEYS } from './segment.js';
+import type { SeqSet } from './seq-set.js';
 import { Step } from './step.js';
 import type { Version, Versions } from './version.js';
 
@@ -37,6 +39,7 @@ export class Upkeep {
     private readonly tables: Tables,
     private readonly versions: Versions,
     private readonly terms: Terms,
+    private readonly spareBytes: SpareBytes,
   ) {}
 
   /** For after a commit of this volume onto this version. */
@@ -53,13 +56,20 @@ export class Upkeep {
   }
 
   /** Takes the next step, and returns the manifest that it left. There is none once nothing is due. */
-  async step(): Promise<Manifest | undefined> {
-    let step: Step | undefined;
-    await this.tables.write(async (snapshot) => {
-      step = await this.#plan(new Step(snapshot, await this.versions.at(snapshot)));
-      return step?.changes;
+  step(): Promise<Manifest | undefined> {
+    return this.#take((step) => this.#plan(step));
+  }
+
+  /** Rewrites the runs that still have keys of the removed events numbered from `low` to `high`, where there is room. */
+  async purge(low: number, high: number): Promise<void> {
+    await this.#take(async (step) => {
+      if (step.version.tail.changes.length === 0 || this.#room < FLUSH_AT_KEYS) return false;
+      await flush(step);
+      return true;
     });
-    return step?.manifest;
+    const { flushed } = await this.tables.read(async (snapshot) => this.versions.at(snapshot));
+    const doomed = flushed.removed.between(low - 1, high);
+    while (!this.#isClosed && (await this.#take((step) => this.#plan(step, doomed)))) await nextTurn();
   }
 
   async close(): Promise<void> {
@@ -67,18 +77,36 @@ export class Upkeep {
     await this.#running;
   }
 
-  async #plan(step: Step): Promise<Step | undefined> {
-    const { manifest, version } = step;
-    const inputs = runsToMerge(manifest);
+  /** How many keys the disk has room for. They pass through the backend's log on their way. */
+  get #room(): number {
+    return this.spareBytes() / (2 * KEY_BYTES);
+  }
+
+  /** `plan` says whether there is anything to do. */
+  async #take(plan: (step: Step) => Promise<boolean>): Promise<Manifest | undefined> {
+    let left: Manifest | undefined;
+    await this.tables.write(async (snapshot) => {
+      const step = new Step(snapshot, await this.versions.at(snapshot));
+      if (!(await plan(step))) return undefined;
+      left = step.manifest;
+      return step.changes;
+    });
+    return left;
+  }
+
+  async #plan(step: Step, doomed?: SeqSet): Promise<boolean> {
+    const [{ manifest, version }, room] = [step, this.#room];
+    const isIdle = manifest.merges.length === 0;
+    const inputs = runsToMerge(manifest, room) ?? (doomed && isIdle ? runToPurge(step, doomed, room) : undefined);
     // The latest merge is of the smallest runs, which pile up fastest.
     const merge = manifest.merges.at(-1);
     if (version.tail.volume >= FLUSH_AT_KEYS) await flush(step);
     else if (manifest.garbage.length > 0) deleteGarbage(step);
     else if (inputs) beginMerge(step, inputs);
-    else if (merge) await advanceMerge(step, merge);
+    else if (merge && room >= SEGMENT_KEYS) await advanceMerge(step, merge);
     else if (manifest.rebuiltThrough !== undefined) await advanceRebuild(step, this.terms, manifest.rebuiltThrough);
-    else return undefined;
-    return step;
+    else return false;
+    return true;
   }
 
   async #run(): Promise<void> {
