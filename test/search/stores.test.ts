@@ -18,9 +18,9 @@ describe.each(DISK_BACKENDS)('%s', (backend) => {
   searchesWhatItStores(() => openDiskStore(backend, join(tempFolder(), 'store'), 'os'));
 });
 
-async function openTables(checkRoom?: () => void) {
+async function openTables(spareBytes?: () => number) {
   const tables = new MemoryTables();
-  const store = await IndexedStore.open(tables, undefined, checkRoom);
+  const store = await IndexedStore.open(tables, undefined, spareBytes);
   cleanUp(() => store.close());
   await store.keepWordIndex(true);
   const events = notes(300, (i) => `common ${i}`);
@@ -83,16 +83,18 @@ test('a failed write of the index is told, fails no append, and leaves answers w
 });
 
 test('with no room the index does not grow, and still sheds what is removed', async () => {
-  const checkRoom = vi.fn();
-  const { store, events, findsAll } = await openTables(checkRoom);
-  checkRoom.mockImplementation(() => {
-    throw new Error('the disk is full');
-  });
+  const spareBytes = vi.fn(() => Infinity);
+  const { store, events, findsAll } = await openTables(spareBytes);
+  spareBytes.mockReturnValue(-1);
   events.push(...notes(200, () => 'common'));
   await store.append(events.slice(300));
   await store.remove(events.splice(0, 300), 'for now');
   await until(async () => (await store.wordIndexState()).failure);
-  expect(await store.wordIndexState()).toEqual({ unindexed: 200, bytes: 0, failure: 'the disk is full' });
+  expect(await store.wordIndexState()).toEqual({
+    unindexed: 200,
+    bytes: 0,
+    failure: expect.stringContaining('the disk is full'),
+  });
   await findsAll();
 });
 
