@@ -87,8 +87,8 @@ test('with no room the index does not grow, and still sheds what is removed', as
   const { store, events, findsAll } = await openTables(spareBytes);
   spareBytes.mockReturnValue(-1);
   events.push(...notes(200, () => 'common'));
-  await store.append(events.slice(300));
   await store.remove(events.splice(0, 300), 'for now');
+  await store.append(events);
   await until(async () => (await store.wordIndexState()).failure);
   expect(await store.wordIndexState()).toEqual({
     unindexed: 200,
