@@ -31,6 +31,11 @@ export class Chore {
     if (!this.#stop.signal.aborted) this.#running ??= this.#run();
   }
 
+  /** For work that must not hold up a start. */
+  requestSoon(): void {
+    setTimeout(() => this.request(), LONG_REST_MS).unref();
+  }
+
   async stop(): Promise<void> {
     this.#stop.abort();
     await this.#running;

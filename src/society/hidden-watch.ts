@@ -34,7 +34,7 @@ export class HiddenWatch {
     report: (error: unknown) => void,
   ) {
     this.#chore = new Chore(() => this.settled().then(() => this.#reviewAll()), report);
-    this.#chore.request();
+    this.#chore.requestSoon();
   }
 
   hiddenOf(author: string): ReadonlySet<string> {

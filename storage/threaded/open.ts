@@ -10,6 +10,8 @@ import { Readers } from './readers.js';
 import { RemoteStore } from './remote-store.js';
 
 const READING_THREADS = Math.min(Math.max(2, availableParallelism()), 4);
+/** The pages that a reader has sent are freed only when its young generation fills, so a large one holds tens of megabytes. */
+const READER_HEAP = { maxYoungGenerationSizeMb: 6 };
 /** The embedded engines share libuv's four threads, of which a commit needs one. */
 const READS_AT_ONCE = { sqlite: 1, rocksdb: 3, leveldb: 3, postgres: 8 } as const;
 
@@ -20,7 +22,11 @@ export async function openDiskStore(
   durability: Durability = 'fsync',
 ): Promise<ManagedStore> {
   const start = (role: TablesOptions['role']): Thread<StoreCalls> =>
-    new Thread(new URL('./worker.js', import.meta.url), { backend, path, durability, role } satisfies TablesOptions);
+    new Thread(
+      new URL('./worker.js', import.meta.url),
+      { backend, path, durability, role } satisfies TablesOptions,
+      role === 'reader' ? READER_HEAP : undefined,
+    );
   const stop = (thread: Thread<StoreCalls>): Promise<void> =>
     thread.call('close', undefined).finally(() => thread.close());
   const isAlone = backend === 'sqlite' && hasNoRoomToShare(path);

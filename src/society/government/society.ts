@@ -148,7 +148,7 @@ export class Society {
   /** For when the ledger has caught up with the log, and perhaps taken in more than it had when the weights were saved. */
   async start(hasTakenInMore: boolean): Promise<void> {
     this.#isStarted = true;
-    if (this.#startsAtOnce && !hasTakenInMore) this.#weighing.request();
+    if (this.#startsAtOnce && !hasTakenInMore) this.#weighing.requestSoon();
     else await this.reweigh();
   }
 

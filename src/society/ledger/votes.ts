@@ -93,7 +93,9 @@ export class Votes {
     let ballots = this.#ballots.get(voter);
     if (ballots) return ballots;
     const [keys, numbers] = this.#readBallots.get(voter) ?? [];
-    const targets = Array.from({ length: (keys?.length ?? 0) / 32 }, (_, i) => this.#shared(toHex(keys as Buffer, 32 * i, 32 * i + 32)));
+    const targets = Array.from({ length: (keys?.length ?? 0) / 32 }, (_, i) =>
+      this.#shared(toHex(keys as Buffer, 32 * i, 32 * i + 32)),
+    );
     ballots = { targets, numbers: JSON.parse(`[${numbers ?? ''}]`) };
     this.#ballots.set(voter, ballots);
     return ballots;
