@@ -104,6 +104,8 @@ class Session {
 
   #parse(bytes: Uint8Array): void {
     const message = parseJson(bytes);
+    if (isObject(message) && (message.type === 'hello' || message.type === 'HELLO'))
+      throw invalidMessage('this path speaks Nostr; send an Aether HELLO to /v1/ws');
     if (!Array.isArray(message) || typeof message[0] !== 'string') {
       throw invalidMessage('a message is a JSON list that starts with its type');
     }

@@ -16,7 +16,8 @@ function readTag(tag: unknown): unknown {
 }
 
 function readContent(json: JsonObject): string | Uint8Array {
-  if (json.content_b64 === undefined || json.content_b64 === null) return stringField(json, 'content');
+  if (json.content_b64 === undefined || json.content_b64 === null)
+    return json.content === undefined || json.content === null ? '' : stringField(json, 'content');
   const base64 = stringField(json, 'content_b64');
   if (!BASE64.test(base64) || base64.length % 4 === 1) throw invalidEvent('content_b64 must be base64');
   if (json.content) throw invalidEvent('an event has content or content_b64, not both');
@@ -72,7 +73,7 @@ export const aether: ProtocolRules = {
       sig: hexField(json, 'sig', 'sig'),
       kind: integerField(json, 'kind'),
       createdAt,
-      tags: (Array.isArray(json.tags) ? json.tags.map(readTag) : json.tags) as Tag[],
+      tags: (Array.isArray(json.tags) ? json.tags.map(readTag) : (json.tags ?? [])) as Tag[],
       content: readContent(json),
     };
   },

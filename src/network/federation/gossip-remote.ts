@@ -1,11 +1,14 @@
 // ANP2 §12.9.3, the sender's side.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
+import { backoffMs, DEFAULT_BACKOFF } from '../../client/pool/backoff.js';
+import { ANP2_BEAT_KIND } from '../../event/anp2/rules.js';
 import { fromBase64, fromHex } from '../../event/bytes/platform.js';
 import { type ErrorCode, messageOf, RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import { nsToSeconds } from '../../event/time.js';
 import { BloomFilter } from '../../wire/bloom.js';
-import { askAnp2 } from './anp2-http.js';
+import { askAnp2, NoSuchRouteError, postAnp2 } from './anp2-http.js';
 import type { Remote } from './remote.js';
 
 const [MAX_EVENTS, MAX_BYTES] = [500, 1024 * 1024];
@@ -34,6 +37,7 @@ export class GossipRemote implements Remote {
     this.#stop.signal.addEventListener('abort', () => resolve(this.#stop.signal.reason)),
   );
   #busy = false;
+  #hasGossip = true;
 
   constructor(
     private readonly url: string,
@@ -43,6 +47,8 @@ export class GossipRemote implements Remote {
   publish(event: EventRecord): Promise<unknown> {
     return new Promise((resolve, reject) => {
       this.#stop.signal.throwIfAborted();
+      // A beat says that its author can reach this relay, which is no news of another.
+      if (event.kind === ANP2_BEAT_KIND) return resolve(undefined);
       this.#waiting.push({ event, resolve, reject });
       if (!this.#busy) setImmediate(() => this.#sendAll());
       this.#busy = true;
@@ -70,8 +76,32 @@ export class GossipRemote implements Remote {
     this.#busy = false;
   }
 
+  #signalForOneRequest(): AbortSignal {
+    return AbortSignal.any([this.#stop.signal, AbortSignal.timeout(TIMEOUT_MS)]);
+  }
+
   async #send(batch: readonly Waiting[]): Promise<void> {
-    const signal = AbortSignal.any([this.#stop.signal, AbortSignal.timeout(TIMEOUT_MS)]);
+    try {
+      if (this.#hasGossip) return await this.#gossip(batch);
+    } catch (error) {
+      if (!(error instanceof NoSuchRouteError)) throw error;
+      this.#hasGossip = false;
+    }
+    for (const waiting of batch) await this.#post(waiting);
+  }
+
+  /** Those behind it wait while the peer is busy, since it refuses a revocation that comes before its target. */
+  async #post({ event, resolve, reject }: Waiting): Promise<void> {
+    for (let tries = 0; ; tries++) {
+      const outcome = await postAnp2(this.url, event, this.#signalForOneRequest());
+      this.answered();
+      if (outcome !== 'busy') return outcome === 'taken' ? resolve() : reject(outcome);
+      await sleep(backoffMs(DEFAULT_BACKOFF, tries), undefined, { signal: this.#stop.signal });
+    }
+  }
+
+  async #gossip(batch: readonly Waiting[]): Promise<void> {
+    const signal = this.#signalForOneRequest();
     const known = batch.length < WORTH_ASKING ? undefined : await this.#known(batch, signal);
     const news = batch.filter(({ event }) => !known?.has(event.idBytes)).map(({ event }) => event.json);
     const body = Buffer.concat([
@@ -90,8 +120,8 @@ export class GossipRemote implements Remote {
       });
       if (batch.length === 1) return batch[0]?.reject(error);
       // Halves are sent until the event at fault is alone.
-      await this.#send(batch.slice(0, batch.length >> 1));
-      return this.#send(batch.slice(batch.length >> 1));
+      await this.#gossip(batch.slice(0, batch.length >> 1));
+      return this.#gossip(batch.slice(batch.length >> 1));
     }
     this.answered();
     for (const { event, resolve, reject } of batch) {
