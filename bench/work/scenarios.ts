@@ -9,7 +9,14 @@ import { withDoors } from '../door.js';
 import { Crowd, STORED_KIND } from '../events.js';
 import { type Figure, rate, share, type Target, time, within } from '../figures.js';
 import { CONNECTIONS, percentile, sendAll, timeEach } from '../measure.js';
-import { type RelayProcess, residentMegabytes, withFolder, withRelay } from '../relay-process.js';
+import {
+  type RelayProcess,
+  residentMegabytes,
+  SAME_MACHINE,
+  type Site,
+  withFolder,
+  withRelay,
+} from '../relay-process.js';
 import type { Scenarios } from '../scenarios.js';
 import { sdkDoor } from '../sdk-door.js';
 import { startNats } from '../servers.js';
@@ -65,12 +72,13 @@ const REQUEST_TARGET: Target = {
   },
 };
 
-function ourRoundTrips(transport: 'tcp' | 'quic'): Promise<Figure[]> {
-  return withRelay(async (relay) => {
+function ourRoundTrips(name: string, transport: 'tcp' | 'quic', site?: Site): Promise<Figure[]> {
+  const measure = async (relay: RelayProcess): Promise<Figure[]> => {
     const pool = new Pool([relay[transport]], { key: Key.generate() });
     const ask = (): Promise<unknown> => request(pool, 'echo', PAYLOAD);
-    return roundTrips(transport.toUpperCase(), relay[transport], ask, REQUEST_TARGET).finally(() => pool.close());
-  });
+    return roundTrips(name, relay[transport], ask, REQUEST_TARGET).finally(() => pool.close());
+  };
+  return withRelay(measure, [], site);
 }
 
 function perSecond(name: string, value: number): Figure {
@@ -159,8 +167,9 @@ function backlogMemory(count: number): Promise<number> {
 
 export const WORK: Scenarios = {
   'NATS, requests': () => withNats((url, nats) => roundTrips('NATS', url, () => nats.request('echo', PAYLOAD))),
-  'TCP, requests': () => ourRoundTrips('tcp'),
-  'QUIC, requests': () => ourRoundTrips('quic'),
+  'TCP, requests': () => ourRoundTrips('TCP', 'tcp'),
+  'QUIC, requests': () => ourRoundTrips('QUIC', 'quic'),
+  'QUIC on one machine, requests': () => ourRoundTrips('QUIC on one machine', 'quic', SAME_MACHINE),
   'JetStream, jobs': (run) => withNats((url, nats) => natsJobs(url, nats, run.events('stored'))),
   async jobs(run) {
     const figures = await withRelay((relay) => ourJobs(relay, run.events('stored')));

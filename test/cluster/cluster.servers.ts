@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { type Server, startNats, startPostgres } from '../../bench/servers.js';
-import { connect, Key } from '../../src/client/index.js';
+import { connect, consume, Key } from '../../src/client/index.js';
 import { storeContract } from '../../storage/contract/index.js';
 import { openDiskStore } from '../../storage/index.js';
 import { ruledBy } from '../membrane/support.js';
@@ -16,6 +16,7 @@ import { poolOf } from '../support/pool.js';
 import { tempFolder } from '../support/relay.js';
 import { expectUpgradeToSurviveKill, MORE_EVENTS } from '../support/upgrade.js';
 import { sharesWorkAcrossNodes } from '../work/across-nodes.js';
+import { expectGroup, JOBS, publishJobs, team } from '../work/support.js';
 import { actsAsOneRelay } from './one-relay.js';
 
 const key = Key.generate();
@@ -43,6 +44,22 @@ describe('search', () => searchesWhatItStores(async () => openDiskStore('postgre
 describe('with a bus', () => actsAsOneRelay(async () => ({ storage: await newDatabase(), bus: [nats.url] })));
 describe('groups, with a bus', () =>
   sharesWorkAcrossNodes(async () => ({ storage: await newDatabase(), bus: [nats.url] })));
+
+test("a killed node's jobs go to the workers at another, and none is lost", async () => {
+  const flags = ['--storage', await newDatabase(), '--bus', nats.url, '--tcp-port', '0'];
+  const nodes = [await serve(...flags, '--data', tempFolder()), await serve(...flags, '--data', tempFolder())];
+  const [doomed, survivor] = nodes.map(({ printed }) => ({ urls: { tcp: printed.tcp } }));
+  const [done, stuck] = [new Set<string>(), [] as string[]];
+  const work = ({ urls }, handler) =>
+    consume(poolOf([urls.tcp], { key: team }), 'jobs', JOBS, handler, { concurrency: 32 });
+  await work(doomed, ({ text }) => (done.size < 300 ? done.add(text) : new Promise(() => stuck.push(text))));
+  await publishJobs(survivor, 1000);
+  await until(() => stuck.length === 32);
+  await work(survivor, ({ text }) => done.add(text));
+  await nodes[0].stop('SIGKILL');
+  await expectGroup(survivor, { members: 1, backlog: 0, held: 0, waiting: 0, dead: 0 });
+  expect(done.size).toBe(1000);
+});
 
 test.each(readdirSync(FIXTURES))('a database of %s opens whole', async (format) => {
   const url = await newDatabase();
