@@ -16,8 +16,7 @@ export function sharesWorkAcrossNodes(share: () => Promise<RelaySettings>) {
     const members = [await member(a), await member(b), await member(b)];
     const sent = [];
     const publishAtBoth = async () => {
-      for (const kind of hasBus ? [1, 20_001] : [1])
-        for (const node of [a, b]) sent.push(...(await publishJobs(node, 30, { kind })));
+      for (const kind of [1, 20_001]) for (const node of [a, b]) sent.push(...(await publishJobs(node, 30, { kind })));
     };
     await publishAtBoth();
     const [, late] = await Promise.all([

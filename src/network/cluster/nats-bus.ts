@@ -17,7 +17,7 @@ export interface BusWatcher {
 }
 
 class NatsBus implements Bus {
-  #connected = true;
+  isConnected = true;
   #pendingBytes = 0;
   #flushing = false;
 
@@ -30,7 +30,7 @@ class NatsBus implements Bus {
   }
 
   send(message: Uint8Array, place?: number): void {
-    if (!this.#connected || this.nats.isClosed() || this.#pendingBytes > MAX_PENDING_BYTES) {
+    if (!this.isConnected || this.nats.isClosed() || this.#pendingBytes > MAX_PENDING_BYTES) {
       this.watcher.dropped();
       return;
     }
@@ -84,8 +84,8 @@ class NatsBus implements Bus {
   async #watch(): Promise<void> {
     for await (const { type } of this.nats.status()) {
       if (type !== 'disconnect' && type !== 'reconnect') continue;
-      this.#connected = type === 'reconnect';
-      this.watcher.changed(this.#connected);
+      this.isConnected = type === 'reconnect';
+      this.watcher.changed(this.isConnected);
     }
   }
 }

@@ -18,6 +18,7 @@ function shareOver(bus: Bus, relay: Relay): void {
     [passing, bytes] = [[], 0];
   };
   relay.share({
+    isReachable: () => bus.isConnected,
     stored: (events) => bus.send(packEvents(events)),
     forwarded(event) {
       if (place !== groups.place) flush();

@@ -70,7 +70,7 @@ export class LiveGroups {
       const name = await roll.enrol(enrolment, { offer, struckOff: () => applicant.expel(takenForDead()) });
       unseat = () => roll.strikeOff(name);
     } else {
-      const seat: Seat = { ...ranking, filters, client: line.client, from: 0, until: Infinity, offer };
+      const seat: Seat = { ...ranking, filters, client: line.client, from: 0, until: Infinity, isHere: true, offer };
       this.#seats.add(seat);
       unseat = async () => this.#seats.remove(seat);
     }
@@ -103,9 +103,12 @@ export class LiveGroups {
     await Promise.all(this.#leavings);
   }
 
-  #send(event: EventRecord, place = event.seq || Number.MAX_SAFE_INTEGER): number {
+  #send(event: EventRecord, place: number | undefined): number {
+    // Without the bus, an ephemeral event of this node's would not reach a member at another.
+    const onlyHere = event.seq === 0 && place === undefined && !this.core.others?.isReachable();
     let sent = 0;
-    for (const seat of this.#seats.choose(event, place)) if (this.core.offerTo(seat, event)) sent++;
+    for (const seat of this.#seats.choose(event, place ?? (event.seq || Number.MAX_SAFE_INTEGER), onlyHere))
+      if (this.core.offerTo(seat, event)) sent++;
     return sent;
   }
 

@@ -125,6 +125,7 @@ export class Roll {
       client: clientOf(client),
       from: seq,
       until: Infinity,
+      isHere: this.#local.has(name),
       offer: this.#local.get(name)?.offer ?? (() => false),
     };
     this.#seated.set(name, seat);

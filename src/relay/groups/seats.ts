@@ -17,6 +17,7 @@ export interface Seat {
   /** In a cluster, the places in the log where the member came and left. */
   readonly from: number;
   until: number;
+  readonly isHere: boolean;
   /** Returns whether it sent the event, which another node's member never does. */
   readonly offer: (event: EventRecord) => boolean;
 }
@@ -51,12 +52,13 @@ export class Seats {
   }
 
   /** One member of each group that has one for this event, as the groups stood at that place in the log. */
-  choose(event: EventRecord, place: number): Iterable<Seat> {
+  choose(event: EventRecord, place: number, onlyHere: boolean): Iterable<Seat> {
     if (this.#byGroup.size === 0) return [];
     const chosen = new Map<string, Seat>();
     for (const seat of this.#index.match(event) as Set<Seat>) {
       const rival = chosen.get(seat.group);
-      if (seat.until <= place || (rival && !outranks(seat, rival, event, place))) continue;
+      if ((onlyHere && !seat.isHere) || seat.until <= place || (rival && !outranks(seat, rival, event, place)))
+        continue;
       if (this.gate.mayRead(event, seat.client)) chosen.set(seat.group, seat);
     }
     return chosen.values();

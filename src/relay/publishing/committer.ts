@@ -15,6 +15,8 @@ export interface OtherNodes {
   /** One commit's events, whose numbers follow each other. */
   stored(events: readonly EventRecord[]): void;
   forwarded(event: EventRecord): void;
+  /** Whether what is forwarded now has a way to them. */
+  isReachable(): boolean;
 }
 
 /** The parts of the core that a commit touches. */
