@@ -214,34 +214,45 @@ export class Connection {
   }
 
   /** Resolves on the relay's ack. Many may be under way at once, and take effect in order. */
-  async publish(signed: SignedEvent, options?: Patience): Promise<PublishStatus> {
-    const [event, patience] = [signedEvent(signed), options === undefined ? {} : readPublishOptions(options)];
-    patience.signal?.throwIfAborted();
-    return (await patiently(this.post(event), patience)).status;
+  publish(signed: SignedEvent, options?: Patience): Promise<PublishStatus> {
+    let patience: Deadline | undefined;
+    const answer = new Promise<PublishStatus>((resolve, reject) => {
+      const event = signedEvent(signed);
+      if (options !== undefined) patience = readPublishOptions(options);
+      patience?.signal?.throwIfAborted();
+      this.#post({ type: 'publish', event }, (ack) => resolve((ack as Ack).status), reject);
+    });
+    return patience ? patiently(answer, patience) : answer;
   }
 
   /** @internal The same, with all that the ack says. */
   post(event: EventRecord): Promise<Ack> {
-    return this.#post({ type: 'publish', event }) as Promise<Ack>;
+    return new Promise((resolve, reject) =>
+      this.#post({ type: 'publish', event }, resolve as (ack: unknown) => void, reject),
+    );
   }
 
   /** The relay publishes this event when the session ends, however it does. It replaces an earlier will; `null` withdraws that. */
   async leaveWill(signed: SignedEvent | null): Promise<void> {
     this.#checkRelayHas('max_will_bytes', 'wills');
-    await this.#post({ type: 'will', event: signed === null ? null : signedEvent(signed) });
+    const event = signed === null ? null : signedEvent(signed);
+    await new Promise((resolve, reject) => this.#post({ type: 'will', event }, resolve, reject));
   }
 
-  #post(message: Extract<ClientMessage, { type: 'publish' | 'will' }>): Promise<RelayMessage> {
-    return new Promise((resolve, reject) => {
-      if (this.#closedBy) throw this.#closedBy;
-      const { id = NO_EVENT, size: bytes = 0 } = message.event ?? {};
-      const limit = this.limits.max_event_bytes ?? Infinity;
-      if (bytes > limit) throw new RelayError('too_large', `the event has ${bytes} bytes; the limit is ${limit}`);
-      if (bytes * JSON_GROWTH > limit) this.#checkedSize(message);
-      this.#link.send(message);
-      this.#publishes.push({ id, bytes, resolve, reject });
-      this.#expectAnswer();
-    });
+  /** It takes a promise's two ends, since each further promise costs a tenth of a publish. */
+  #post(
+    message: Extract<ClientMessage, { type: 'publish' | 'will' }>,
+    resolve: (answer: RelayMessage) => void,
+    reject: (error: Error) => void,
+  ): void {
+    if (this.#closedBy) throw this.#closedBy;
+    const { id = NO_EVENT, size: bytes = 0 } = message.event ?? {};
+    const limit = this.limits.max_event_bytes ?? Infinity;
+    if (bytes > limit) throw new RelayError('too_large', `the event has ${bytes} bytes; the limit is ${limit}`);
+    if (bytes * JSON_GROWTH > limit) this.#checkedSize(message);
+    this.#link.send(message);
+    this.#publishes.push({ id, bytes, resolve, reject });
+    this.#expectAnswer();
   }
 
   /** Resolves once the relay has it, so nothing published from then on is missed. The signal also ends it later. */

@@ -95,9 +95,14 @@ export class Pool {
 
   /** Resolves once a quorum has accepted. A draft is signed by the pool's key, with any proof of work that is asked for. */
   async publish(eventOrDraft: SignedEvent | LooseDraft, given?: PublishOptions): Promise<Receipt> {
+    const options = readPublishOptions(given);
+    const deadline = this.#deadline(options);
+    const signed = this.#signedIn(eventOrDraft);
     this.chores.begin();
     try {
-      return await this.#publish(eventOrDraft, readPublishOptions(given));
+      return await (signed
+        ? this.#send(signed, options, deadline)
+        : this.#signAndSend(eventOrDraft, options, deadline));
     } finally {
       this.chores.end();
     }
@@ -157,13 +162,10 @@ export class Pool {
     this.#closing.abort(reason);
   }
 
-  async #publish(eventOrDraft: SignedEvent | LooseDraft, options: PublishOptions): Promise<Receipt> {
-    const deadline = this.#deadline(options);
-    const signed = this.#signedIn(eventOrDraft);
-    if (signed) return this.#send(signed, options, deadline);
+  async #signAndSend(given: unknown, options: PublishOptions, deadline: Deadline): Promise<Receipt> {
     const { key } = this;
     if (!key) throw new TypeError('only a pool with a key can publish a draft');
-    const item = readDraft(eventOrDraft, key.protocol);
+    const item = readDraft(given, key.protocol);
     const affordable = (bits: number): boolean => this.affords(bits);
     const advertised = this.members.map(({ connection }) => connection?.powFor(item.kind) ?? 0);
     for (let bits = Math.max(0, ...advertised.filter(affordable)), draft = item; ; ) {
@@ -226,11 +228,11 @@ export class Pool {
   #send(
     event: EventRecord,
     { quorum = this.quorum, urgent = false }: PublishOptions,
-    deadline: Deadline,
+    { signal, timeoutMs, startedAt }: Deadline,
     wouldMine?: (bits: number) => boolean,
   ): Promise<Receipt> {
     this.#checkOpen();
-    const options = { ...deadline, quorum: this.#checkedQuorum(quorum), urgent, wouldMine };
+    const options = { signal, timeoutMs, startedAt, quorum: this.#checkedQuorum(quorum), urgent, wouldMine };
     return publishTo(this.#outboxes, event, options, this.#underWay);
   }
 

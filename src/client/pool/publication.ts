@@ -101,7 +101,7 @@ export function publishTo(
         }
         judge();
       };
-      return { event, urgent, unrefused: 0, answered };
+      return { event, urgent, unrefused: 0, receivers: undefined, answered };
     });
     const giveUp = (reason: Error): void => {
       if (signal?.aborted) reject(reason);
