@@ -15,6 +15,7 @@ import { deliveryTimes, ingest } from './workloads.js';
 const [AGENTS, SEEDS, EVENTS, BATCH] = [10_000, 20, 1_000_000, 50_000];
 const SPAN_SECONDS = 30 * 86_400;
 const AGENT_VIEWS = ['trust', 'copresence', 'neighbors', 'recommendations', 'onboarding', 'follows', 'funding'];
+const NEIGHBOR_VIEWS = ['neighbors', 'recommendations', 'onboarding'];
 const WHOLE_VIEWS = ['events', 'beacons', 'agents', 'capabilities', 'rooms', 'branches', 'checkpoints', 'proposals'];
 
 /** From 0 to below `count`, with the low numbers far commoner, as popular words, topics and agents are. */
@@ -87,7 +88,7 @@ async function read<Answer>(url: string): Promise<Answer> {
   return (await response.json()) as Answer;
 }
 
-async function viewTimes({ http }: RelayProcess, population: Population): Promise<Figure[]> {
+async function viewTimes({ http }: RelayProcess, population: Population, withNeighbors: boolean): Promise<Figure[]> {
   const anyOf = (ids: string[]): string => ids[Math.floor(Math.random() * ids.length)] as string;
   const subjects: [string, () => string][] = [
     ...AGENT_VIEWS.map((view): [string, () => string] => [view, () => `/${population.anyone().pubkey}`]),
@@ -96,9 +97,9 @@ async function viewTimes({ http }: RelayProcess, population: Population): Promis
     ...WHOLE_VIEWS.map((view): [string, () => string] => [view, () => '']),
   ];
   const started = performance.now();
-  await read(`${http}/neighbors/${population.anyone().pubkey}`);
-  const figures = [time('ANP2, the first /neighbors after a start', performance.now() - started)];
-  for (const [view, subject] of subjects) {
+  if (withNeighbors) await read(`${http}/neighbors/${population.anyone().pubkey}`);
+  const figures = withNeighbors ? [time('ANP2, the first /neighbors after a start', performance.now() - started)] : [];
+  for (const [view, subject] of subjects.filter(([name]) => NEIGHBOR_VIEWS.includes(name) === withNeighbors)) {
     const times = await timeEach(Array.from({ length: 150 }, subject), (path) => read(`${http}/${view}${path}`));
     figures.push(time(`ANP2, /${view}, p50`, percentile(times, 0.5), under(20, 'ms')));
   }
@@ -135,27 +136,37 @@ function besideWeighing(relay: RelayProcess, seed: Key): Promise<Figure[]> {
   });
 }
 
+function memory({ pid }: RelayProcess, when: string): Figure {
+  return { name: `ANP2, memory ${when}`, value: residentMegabytes(pid), unit: 'MB', target: under(350, 'MB') };
+}
+
 export const SOCIETY: Scenarios = {
   "ANP2's views": () =>
     withFolder(async (data) => {
       const population = new Population();
       const seeds = population.keys.slice(0, SEEDS);
       const flags = ['--data', data, '--trust-seed', seeds.map(({ pubkey }) => pubkey).join()];
-      await withRelay(async (relay) => {
+      const counting = await withRelay(async (relay) => {
         for (let stored = 0; stored < EVENTS; stored += BATCH) {
           await ingest(
             () => sdkDoor(relay),
             Array.from({ length: BATCH }, () => population.next()),
           );
         }
+        const ended = performance.now();
+        while ((await fetch(`${relay.http}/stats`)).status === 429);
+        return time('ANP2, from the last of a flood to its counts', performance.now() - ended);
       }, flags);
       const started = performance.now();
       return withRelay(
         async (relay) => [
-          time('ANP2, a start', performance.now() - started),
-          ...(await viewTimes(relay, population)),
+          time('ANP2, a start', performance.now() - started, under(2000, 'ms')),
+          counting,
+          ...(await viewTimes(relay, population, false)),
+          memory(relay, 'before neighbours are asked for'),
+          ...(await viewTimes(relay, population, true)),
           ...(await besideWeighing(relay, seeds[0] as Key)),
-          { name: 'ANP2, memory', value: residentMegabytes(relay.pid), unit: 'MB' },
+          memory(relay, 'at the end'),
         ],
         flags,
       );
