@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { WebSocketServer } from 'ws';
-import { connect, type EventRecord, Key } from '../../src/client/index.js';
+import { connect, consume, type EventRecord, Key } from '../../src/client/index.js';
 import { FORMATS } from '../../src/wire/messages.js';
 import { MemoryStore } from '../../storage/index.js';
 import { relayWith } from '../federation/support.js';
 import { ruledBy } from '../membrane/support.js';
 import { call, nostrClient, plain, sse, until } from '../support/doors.js';
+import { poolOf } from '../support/pool.js';
 import { author, idsOf, SECOND } from '../support/records.js';
 import { cleanUp, startRelay } from '../support/relay.js';
 
@@ -107,10 +108,12 @@ test("a store of one's own that has never heard of search still gives right answ
   });
   const stream = await sse(`${urls.http}/v1/stream?subscription_id=s`, { 'Last-Event-ID': '0' });
   expect((await stream.take(1))[0].data.event.id).toBe(wanted.id);
-  const worker = await connect(urls.tcp, { identity: Key.generate() });
-  cleanUp(() => worker.close());
-  const group = { group: 'tides', durable: true, after: '0' };
-  expect(await next(await worker.subscribe({ search: 'tide', protocols: ['nostr'] }, group))).toBe(wanted.id);
+  const [pool, jobs] = [poolOf(urls.tcp, { key: Key.generate() }), [] as string[]];
+  await consume(pool, 'tides', { search: 'tide', protocols: ['nostr'] }, ({ id }) => void jobs.push(id), {
+    after: '0',
+  });
+  await until(() => jobs.length > 0);
+  expect(jobs).toEqual([wanted.id]);
 });
 
 test('phrases weigh enough that one connection cannot have every event scanned thousands of times', async () => {

@@ -1,8 +1,10 @@
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Key } from '../../src/client/index.js';
 import { matches } from '../../src/event/filter/filter.js';
 import { parseFilters } from '../../src/event/filter/parse.js';
 import { MAX_SEARCHED_CHARACTERS } from '../../src/event/search/content.js';
+import { hasAsciiWord, wordsOf } from '../../src/event/search/words.js';
 import { OWN_KINDS, ownRecord } from '../../src/relay/own-records.js';
 
 const PROTOCOLS = ['aether', 'nostr', 'anp2'];
@@ -97,6 +99,13 @@ test('content is searched up to its limit, whatever it is made of', () => {
     const content = `${filler.repeat((MAX_SEARCHED_CHARACTERS - 6) / filler.length)} last beyond`;
     expect([finds('last', content), finds('beyond', content)]).toEqual([true, false]);
   }
+});
+
+test('the shortcut for ASCII agrees with splitting', () => {
+  const textOf = (letters: string, minLength: number, maxLength: number) =>
+    fc.string({ unit: fc.constantFrom(...letters), minLength, maxLength });
+  const agrees = (text: string, word: string) => hasAsciiWord(text, word) === wordsOf(text).includes(word);
+  fc.assert(fc.property(textOf('aAa1 _\n', 0, 12), textOf('aa1', 1, 3), agrees), { seed: 1, numRuns: 3000 });
 });
 
 test('a search past a limit, or of another type, is refused by name', () => {

@@ -3,7 +3,7 @@ import { isOwnRecord } from '../aether/own-records.js';
 import { decodeUtf8, isUtf8 } from '../bytes/platform.js';
 import type { EventRecord } from '../record.js';
 import type { Protocol } from '../rules.js';
-import { forEachToken, isUnspaced, wordsOf } from './words.js';
+import { forEachToken, hasAsciiWord, isUnspaced, wordsOf } from './words.js';
 
 /** About 40,000 words of English. */
 export const MAX_SEARCHED_CHARACTERS: number = 256 * 1024;
@@ -45,16 +45,22 @@ export function searchedWords(event: EventRecord): string[] {
 }
 
 /** Past this many, looking through the words costs more than making a set of them. */
-const MAX_PLAIN_LOOKUPS = 32;
+const MAX_PLAIN_LOOKUPS = 8;
 
 class Content {
-  readonly #words: readonly string[];
+  readonly #text: string;
+  #split: readonly string[] | undefined;
   #line: string | undefined;
   #tokens: Set<string> | undefined;
   #lookups = 0;
 
   constructor(readonly event: EventRecord) {
-    this.#words = searchedWords(event);
+    this.#text = searchedText(event);
+  }
+
+  get #words(): readonly string[] {
+    this.#split ??= wordsOf(this.#text);
+    return this.#split;
   }
 
   /** The words, with a space before and after each. */
@@ -73,7 +79,8 @@ class Content {
 
   has(token: string): boolean {
     if (this.#tokens || ++this.#lookups > MAX_PLAIN_LOOKUPS) return this.tokens.has(token);
-    return isUnspaced(token) ? this.line.includes(token) : this.#words.includes(token);
+    if (isUnspaced(token)) return this.line.includes(token);
+    return (this.#split ? undefined : hasAsciiWord(this.#text, token)) ?? this.#words.includes(token);
   }
 }
 

@@ -15,6 +15,7 @@ const WORD = new RegExp(
   'gu',
 );
 const NOT_ASCII = /[^\0-\x7f]/;
+const ASCII_LETTER = /[a-z0-9]/;
 const ASCII_WORD = /[a-z0-9]+/g;
 
 /** They would decompose into letters and join the word before them; and a space of no width. */
@@ -63,6 +64,18 @@ function fold(text: string): string {
 /** The words in order, without case or accents. A run of an unspaced script is one word, and so is an emoji. */
 export function wordsOf(text: string): string[] {
   return (NOT_ASCII.test(text) ? fold(text).match(WORD) : text.toLowerCase().match(ASCII_WORD)) ?? [];
+}
+
+/** Whether `wordsOf(text)` has the word, if that can be told without splitting the text. */
+export function hasAsciiWord(text: string, word: string): boolean | undefined {
+  if (NOT_ASCII.test(text)) return undefined;
+  const lower = text.toLowerCase();
+  const isEdge = (at: number): boolean => !ASCII_LETTER.test(lower.charAt(at));
+  // A word cannot start inside an earlier occurrence of itself.
+  for (let at = lower.indexOf(word); at >= 0; at = lower.indexOf(word, at + word.length)) {
+    if (isEdge(at - 1) && isEdge(at + word.length)) return true;
+  }
+  return false;
 }
 
 /** Such a word is found inside longer ones. */
