@@ -48,8 +48,12 @@ function queryOf(context: Context): JsonObject {
 export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
   const { relay, society } = anp2;
   const routes = new Hono<HttpEnv>();
-  const readerOf = (context: Context<HttpEnv>, peer: Peer, query: JsonObject): Reader =>
-    anp2.readerOf(peer, parseLens(query, signIn(relay, peer, 'anp2', context.env.incoming, anp2.options.publicUrl)));
+  const readerOf = (context: Context<HttpEnv>, peer: Peer, query: JsonObject): Reader => {
+    const agent = signIn(relay, peer, 'anp2', context.env.incoming, anp2.options.publicUrl);
+    // Counts and weights are answered without reading an event.
+    peer.admitReader();
+    return anp2.readerOf(peer, parseLens(query, agent));
+  };
   const get = (path: string, route: Route): void => {
     routes.get(path, (context) =>
       withRequestPeer(relay, DOOR, context, async (peer) => {

@@ -27,9 +27,13 @@ export function answerOf(
   { code, message, detail }: RelayError,
   fields: JsonObject,
 ): { status: ContentfulStatusCode; headers: Record<string, string>; body: JsonObject } {
+  const status = STATUSES_BY_REASON[detail.reason ?? ''] ?? STATUSES[code];
   return {
-    status: STATUSES_BY_REASON[detail.reason ?? ''] ?? STATUSES[code],
-    headers: code === 'rate_limited' ? { 'Retry-After': String(Math.ceil((detail.retryAfterMs ?? 1000) / 1000)) } : {},
+    status,
+    headers: {
+      ...(code === 'rate_limited' && { 'Retry-After': String(Math.ceil((detail.retryAfterMs ?? 1000) / 1000)) }),
+      ...(status === 401 && { 'WWW-Authenticate': 'Aether, ANP2, Nostr' }),
+    },
     body: { ...errorBody(code, message), pow: detail.pow, ...fields },
   };
 }

@@ -68,22 +68,28 @@ export function httpGateway(relay: Relay, version: string, publicUrls: readonly 
   routes.post('/v1/subscriptions', (context) =>
     withBody(context, async (body, peer) => {
       peer.admitRequest();
+      peer.admitReader();
       return context.json({
         subscription_id: await registry.create(body.subscription_id, body.filters, context.env.address),
       });
     }),
   );
 
-  routes.delete('/v1/subscriptions/:id', async (context) => {
-    await registry.delete(context.req.param('id'));
-    return context.json({ deleted: true });
-  });
+  routes.delete('/v1/subscriptions/:id', (context) =>
+    withRequestPeer(relay, DOOR, context, async (peer) => {
+      signIn(relay, peer, 'aether', context.env.incoming, publicUrls);
+      peer.admitReader();
+      await registry.delete(context.req.param('id'));
+      return context.json({ deleted: true });
+    }),
+  );
 
   routes.get('/v1/stream', (context) => {
     const id = context.req.query('subscription_id');
     if (id === undefined) throw invalidMessage('subscription_id is missing');
     const stream = new EventStream(relay, DOOR, context);
     signIn(relay, stream.peer, 'aether', context.env.incoming, publicUrls);
+    stream.peer.admitReader();
     return registry.attach(id, stream, context.req.header('Last-Event-ID'));
   });
 

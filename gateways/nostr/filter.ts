@@ -6,6 +6,7 @@ import {
   isCount,
   isString,
   limitField,
+  limitOf,
   listField,
   searchField,
 } from '../../src/event/filter/parse.js';
@@ -27,7 +28,7 @@ function timeField(json: JsonObject, name: 'since' | 'until'): bigint | undefine
 }
 
 /** Reads a NIP-01 filter, with NIP-50's `search`. Fields of other NIPs are ignored, as clients expect. */
-export function parseNostrFilter(json: unknown, { defaultLimit, maxLimit }: FilterLimits): Filter {
+export function parseNostrFilter(json: unknown, limits: FilterLimits): Filter {
   if (!isObject(json)) throw invalidFilter('must be an object');
   const ids = keysField(json, 'ids');
   const authors = keysField(json, 'authors');
@@ -46,6 +47,8 @@ export function parseNostrFilter(json: unknown, { defaultLimit, maxLimit }: Filt
     since: timeField(json, 'since'),
     until: timeField(json, 'until'),
     search: searchField(json),
-    limit: Math.min(limitField(json) ?? defaultLimit, maxLimit),
+    limit: limitOf(json, ids, limits),
+    // Nostr pages by `until`, which cannot name a place within a second.
+    stretchesTo: limitField(json) === undefined ? limits.maxLimit : undefined,
   };
 }

@@ -1,4 +1,5 @@
 import { Hono } from 'hono';
+import { NOSTR_GIFT_WRAP_KIND } from '../../src/event/deletion.js';
 import { rulesOf } from '../../src/event/record.js';
 import type { Relay } from '../../src/relay/relay.js';
 import type { Gateway, HttpEnv } from '../common/gateway.js';
@@ -10,6 +11,8 @@ export interface NostrOptions {
   readonly name: string;
   readonly description: string;
   readonly contact?: string | undefined;
+  readonly icon?: string | undefined;
+  readonly operator?: string | undefined;
   readonly version: string;
   readonly search: 'on' | 'off';
   readonly adminKey: readonly string[];
@@ -20,25 +23,31 @@ const INFO_TYPE = 'application/nostr+json';
 
 /** NIP-11. */
 function information(
-  { limits, difficulty }: Relay,
-  { name, description, contact, version, search, adminKey, restrictsWrites }: NostrOptions,
+  relay: Relay,
+  address: string,
+  { name, description, contact, icon, operator, version, search, adminKey, restrictsWrites }: NostrOptions,
 ): string {
+  const { limits, difficulty } = relay;
+  const refusal = relay.readerRefusal({ door: 'nostr', address, pubkeys: new Set() });
   return JSON.stringify({
     name,
     description,
     contact,
-    // NIP-11 wants a URL.
-    software: 'pkg:generic/aether-relay',
+    icon,
+    pubkey: operator,
     version,
     supported_nips: [
       1,
       9,
       11,
       13,
+      // NIP-17 has a relay serve a gift wrap only to its recipient.
+      ...(relay.privateKinds.has(NOSTR_GIFT_WRAP_KIND) ? [17] : []),
       40,
       42,
       45,
       ...(search === 'on' ? [50] : []),
+      59,
       67,
       70,
       77,
@@ -57,9 +66,9 @@ function information(
       // NIP-11 has no way to say that only some kinds need it.
       min_pow_difficulty: difficulty.kinds ? 0 : difficulty.bits,
       created_at_upper_limit: rulesOf('nostr').maxSecondsAhead,
-      auth_required: false,
+      auth_required: refusal?.detail.reason === 'unauthorized',
       payment_required: false,
-      restricted_writes: restrictsWrites(),
+      restricted_writes: difficulty.bits > 0 || restrictsWrites(),
     },
   });
 }
@@ -70,7 +79,7 @@ export function nostrGateway(relay: Relay, options: NostrOptions): Gateway {
     context.header('Vary', 'Accept');
     if (!context.req.header('Accept')?.includes(INFO_TYPE)) return next();
     const cors = { 'Access-Control-Allow-Headers': '*', 'Access-Control-Allow-Methods': 'GET' };
-    return context.body(information(relay, options), 200, { 'Content-Type': INFO_TYPE, ...cors });
+    return context.body(information(relay, context.env.address, options), 200, { 'Content-Type': INFO_TYPE, ...cors });
   });
   return {
     routes,

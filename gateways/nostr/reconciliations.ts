@@ -71,6 +71,7 @@ export class Reconciliations {
         reason: 'closed',
       });
     this.peer.admitRequest();
+    this.peer.admitReader();
     open.timer.refresh();
     this.answer(id, reconcile(open.items, bytesOf(hex)));
   }

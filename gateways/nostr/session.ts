@@ -5,7 +5,6 @@ import type { Filter } from '../../src/event/filter/filter.js';
 import { isObject, parseJson } from '../../src/event/json/json.js';
 import { parseEvent } from '../../src/event/json/parse.js';
 import type { Peer } from '../../src/relay/peer.js';
-import { NOSTR_PRIVATE_KINDS } from '../../src/relay/policy.js';
 import { checkSubscriptionId } from '../../src/relay/publishing/admission.js';
 import type { PublishResult } from '../../src/relay/publishing/publisher.js';
 import type { Relay } from '../../src/relay/relay.js';
@@ -36,6 +35,13 @@ const PREFIXES: Record<ErrorCode, string> = {
   internal: 'error',
 };
 
+const PREFIXES_BY_REASON: Record<string, string> = {
+  auth_required: 'auth-required',
+  unauthorized: 'auth-required',
+  restricted: 'restricted',
+  closed: 'closed',
+};
+
 const ACCEPTED = {
   stored: '',
   forwarded: '',
@@ -44,13 +50,7 @@ const ACCEPTED = {
 };
 
 function explain({ code, message, detail: { reason } }: RelayError): string {
-  const prefix =
-    reason === 'auth_required'
-      ? 'auth-required'
-      : reason === 'restricted' || reason === 'closed'
-        ? reason
-        : PREFIXES[code];
-  return `${prefix}: ${message}`;
+  return `${PREFIXES_BY_REASON[reason ?? ''] ?? PREFIXES[code]}: ${message}`;
 }
 
 function send(channel: Channel, ...message: unknown[]): void {
@@ -175,8 +175,9 @@ class Session {
     if (json.length === 0) throw invalidMessage('a request needs a filter');
     const filters = json.map((filter) => parseNostrFilter(filter, this.relay.limits));
     const onlyPrivate = ({ kinds }: Filter): boolean =>
-      kinds !== undefined && kinds.size > 0 && [...kinds].every((kind) => NOSTR_PRIVATE_KINDS.has(kind));
-    if (this.peer.client.pubkeys.size === 0 && filters.every(onlyPrivate)) {
+      kinds !== undefined && kinds.size > 0 && [...kinds].every((kind) => this.relay.privateKinds.has(kind));
+    const isInbox = (filter: Filter): boolean => filter.tags?.has('p') === true && this.#namesPrivateKind(filter);
+    if (this.peer.client.pubkeys.size === 0 && (filters.every(onlyPrivate) || filters.some(isInbox))) {
       throw new RelayError('blocked', 'private messages are for their authenticated parties', {
         reason: 'auth_required',
       });
@@ -184,12 +185,19 @@ class Session {
     return filters;
   }
 
+  #namesPrivateKind({ kinds }: Filter): boolean {
+    return kinds !== undefined && [...this.relay.privateKinds].some((kind) => kinds.has(kind));
+  }
+
   #subscribe(id: string, filters: Filter[], failed: (error: RelayError) => void): void {
     const head = encodeUtf8(`["EVENT",${JSON.stringify(id)},`);
+    // Whether or not any was withheld, which would itself tell of a private message.
+    const mayOmit = filters.some((filter) => this.#namesPrivateKind(filter));
     this.peer.subscribe(id, filters, {
       event: ({ json }) => this.channel.writeParts([head, json, END_OF_ARRAY], true),
       // NIP-67.
-      caughtUp: (_cursor, hint) => send(this.channel, 'EOSE', id, ...(hint === 'unknown' ? [] : [[hint]])),
+      caughtUp: (_cursor, hint) =>
+        send(this.channel, 'EOSE', id, ...(hint === 'unknown' || (hint === 'finish' && mayOmit) ? [] : [[hint]])),
       failed,
     });
   }

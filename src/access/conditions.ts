@@ -59,15 +59,23 @@ class EventFacts {
 }
 
 export class Facts {
-  readonly event: EventFacts;
+  /** Whether a condition has looked at the event, or at who has signed in. */
+  readonly used = { event: false, keys: false };
+  #event: EventFacts | undefined;
   #carrier: object | undefined;
 
   constructor(
-    private readonly subject: Subject,
+    /** Without an event, a condition that needs one throws. */
+    private readonly subject: Omit<Subject, 'event'> & Partial<Subject>,
     private readonly isCarrier: boolean,
     private readonly tenantsOf: (keys: Iterable<string>) => string[],
-  ) {
-    this.event = new EventFacts(subject.event);
+  ) {}
+
+  get event(): EventFacts {
+    this.used.event = true;
+    if (!this.subject.event) throw new Error('that depends on the event');
+    this.#event ??= new EventFacts(this.subject.event);
+    return this.#event;
   }
 
   /** For everyone at once it throws, and so the rule counts against the event. */
@@ -85,13 +93,14 @@ export class Facts {
     return this.#reader.address?.replace(/^::ffff:/, '') ?? '';
   }
   get identities(): string[] {
+    this.used.keys = true;
     return [...this.#reader.pubkeys];
   }
   get tenants(): string[] {
-    return this.tenantsOf(this.#reader.pubkeys);
+    return this.tenantsOf(this.identities);
   }
   get author_tenants(): string[] {
-    return this.tenantsOf([this.subject.event.pubkey]);
+    return this.tenantsOf([this.event.pubkey]);
   }
   get peer(): string {
     return this.subject.client.peer ?? '';
@@ -103,7 +112,8 @@ export class Facts {
     return this.#reader && BigInt(Math.floor(this.subject.now / 1000));
   }
   get carrier(): object {
-    const json = this.#carrier ?? (this.isCarrier && contentJson(this.subject.event));
+    const { record } = this.event;
+    const json = this.#carrier ?? (this.isCarrier && contentJson(record));
     this.#carrier = isObject(json) ? json : {};
     return this.#carrier;
   }

@@ -1,6 +1,7 @@
 // The allow and ban lists.
 
 import { isCarrierOrHop } from '../event/copies.js';
+import { NOSTR_GIFT_WRAP_KIND } from '../event/deletion.js';
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { firstTagValue } from '../event/rules.js';
@@ -14,6 +15,7 @@ export type ListSubject = (typeof LIST_SUBJECTS)[number];
 export type Listing = 'allowed' | 'banned';
 
 const MAX_ENTRIES = 1_000_000;
+const GIFT_WRAP_KINDS: ReadonlySet<number> = new Set([NOSTR_GIFT_WRAP_KIND, 21_059]);
 
 /** For each subject, the values on one list with their reasons. */
 type List = Record<ListSubject, Map<string, string>>;
@@ -70,6 +72,11 @@ export class Lists {
     return this.banned.ip.size > 0 && address !== undefined && this.banned.ip.has(listedAddress(address));
   }
 
+  hasMember(keys: Iterable<string>): boolean {
+    for (const key of keys) if (this.allowed.pubkey.has(key) && !this.banned.pubkey.has(key)) return true;
+    return false;
+  }
+
   withholds(event: EventRecord): boolean {
     const { pubkey: keys, event: ids } = this.banned;
     if (ids.size > 0 && ids.has(event.id)) return true;
@@ -77,17 +84,35 @@ export class Lists {
   }
 
   /** Why an event may not be published. An allow list that has entries admits nothing else. */
-  refusal(event: EventRecord): string | undefined {
+  refusal(event: EventRecord, client: Client, isInbox: boolean): RelayError | undefined {
     const { allowed, banned } = this;
-    if (banned.event.has(event.id)) return 'this event is banned';
+    if (banned.event.has(event.id)) return blocked('this event is banned');
     if (allowed.event.has(event.id)) return undefined;
-    if (banned.pubkey.has(event.pubkey)) return 'this key is banned';
-    if (isCarrierOrHop(event) && banned.pubkey.has(provenanceOf(event).emitter ?? '')) return 'its emitter is banned';
-    if (allowed.pubkey.size > 0 && !allowed.pubkey.has(event.pubkey))
-      return "this key is not on the relay's allow list";
+    if (banned.pubkey.has(event.pubkey)) return blocked('this key is banned');
+    if (isCarrierOrHop(event) && banned.pubkey.has(provenanceOf(event).emitter ?? ''))
+      return blocked('its emitter is banned');
+    const isOutsider = allowed.pubkey.size > 0 && !allowed.pubkey.has(event.pubkey);
+    const refusal = isOutsider ? this.#outsiderRefusal(event, client, isInbox) : undefined;
+    if (refusal) return refusal;
     const kind = String(event.kind);
     return banned.kind.has(kind) || (allowed.kind.size > 0 && !allowed.kind.has(kind))
-      ? `kind ${kind} is not allowed here`
+      ? blocked(`kind ${kind} is not allowed here`)
       : undefined;
   }
+
+  #outsiderRefusal(event: EventRecord, { pubkeys }: Client, isInbox: boolean): RelayError | undefined {
+    if (isInbox && this.hasMember(event.tags.flatMap(([key, value = '']) => (key === 'p' ? value : []))))
+      return undefined;
+    // A gift wrap is signed by a key that is used once, so only a sign-in can show that a member sends it.
+    if (event.protocol === 'nostr' && GIFT_WRAP_KINDS.has(event.kind)) {
+      if (this.hasMember(pubkeys)) return undefined;
+      if (pubkeys.size === 0)
+        return new RelayError('blocked', 'a member must sign in to send a gift wrap', { reason: 'auth_required' });
+    }
+    return blocked(`this key is not on the relay's allow list${isInbox ? ', and no p tag names one that is' : ''}`);
+  }
+}
+
+function blocked(message: string): RelayError {
+  return new RelayError('blocked', message);
 }

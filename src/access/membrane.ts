@@ -6,7 +6,7 @@ import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { type Backstage, backstageOf } from '../relay/backstage.js';
 import { hashOf } from '../relay/gate/carrier-links.js';
-import { OWN_KINDS, ownRecordsOf, unwrapped, wrapped } from '../relay/own-records.js';
+import { listEntryOf, OWN_KINDS, ownRecordsOf, unwrapped, wrapped } from '../relay/own-records.js';
 import {
   BRIDGE_DOOR,
   type Client,
@@ -20,17 +20,27 @@ import { queryPages } from '../relay/store.js';
 import { oneAtATime } from '../relay/turn.js';
 import type { Inspector, Passage } from './inspector.js';
 import { type Listing, type ListSubject, Lists } from './lists.js';
+import { membersOnly } from './members.js';
 import { type Held, Quarantine } from './quarantine.js';
 import { tenantOf } from './tenants.js';
 import { UNMETERED, VOUCHED } from './waivers.js';
 
 const RELEASE_DOOR = 'release';
 
+export interface Membership {
+  readonly read?: 'anyone' | 'members' | undefined;
+  readonly memberPeers: readonly string[];
+  /** Whether anyone may write to a member. */
+  readonly inbox: boolean;
+}
+
 export class Membrane {
   lists: Lists = new Lists();
   quarantine: Quarantine = new Quarantine();
   /** Its checks are taken out while they could refuse nothing, so that they cost nothing. */
-  readonly #policy: { -readonly [Check in keyof Policy]: Policy[Check] } = {};
+  readonly #policy: { -readonly [Check in keyof Policy]: Policy[Check] } = {
+    admitsOmission: (event) => !this.lists.withholds(event),
+  };
   readonly #refunds = new WeakMap<EventRecord, (() => void)[]>();
   readonly #inTurn = oneAtATime();
 
@@ -42,14 +52,17 @@ export class Membrane {
     private readonly relay: Relay,
     /** Absent where there are neither rules nor carriers. */
     private readonly inspector: Inspector | undefined,
+    private readonly membership: Membership,
   ) {
     this.#backstage = backstageOf(relay);
   }
 
   /** Must be called before any client can publish, and after the policies that are to refuse first. */
-  static async start(relay: Relay, inspector: Inspector | undefined): Promise<Membrane> {
-    const membrane = new Membrane(relay, inspector);
+  static async start(relay: Relay, inspector: Inspector | undefined, membership: Membership): Promise<Membrane> {
+    const membrane = new Membrane(relay, inspector, membership);
     const { store, removals, onStored } = membrane.#backstage;
+    if (membership.read === 'members')
+      relay.addPolicy(membersOnly((keys) => membrane.lists.hasMember(keys), membership.memberPeers));
     relay.addPolicy(membrane.#policy);
     onStored((event) => membrane.#note(event, membrane));
     membrane.#removalCount = removals.count;
@@ -63,6 +76,12 @@ export class Membrane {
   get hasRestrictingRules(): boolean {
     const rules = this.inspector?.rules;
     return rules !== undefined && (rules.guards('read') || rules.guards('egress'));
+  }
+
+  /** Whether a list or a rule admits only some authors, kinds or content. */
+  get restrictsWrites(): boolean {
+    const { pubkey, kind } = this.lists.allowed;
+    return pubkey.size + kind.size > 0 || this.inspector?.rules.restrictsWrites === true;
   }
 
   /** What goes to another relay in the place of an event that the gate has passed: itself, a reduced copy, or nothing. */
@@ -125,8 +144,8 @@ export class Membrane {
     // A mirror's original has been through here, and so has what is released.
     if (client.door === BRIDGE_DOOR || client.door === RELEASE_DOOR || isOwnRecord(event)) return undefined;
     // An export holds the lists, and events from before they were made.
-    const listed = client.door === IMPORT_DOOR ? undefined : this.lists.refusal(event);
-    if (listed) return new RelayError('blocked', listed);
+    const listed = client.door === IMPORT_DOOR ? undefined : this.lists.refusal(event, client, this.membership.inbox);
+    if (listed) return listed;
     const waived = this.lists.allowed.event.has(event.id)
       ? VOUCHED
       : client.door === IMPORT_DOOR || seen.has(event) || this.quarantine.held.has(event.id)
@@ -180,16 +199,26 @@ export class Membrane {
     return this.inspector.read({ event, client, now: this.relay.now() }).action === 'allow';
   };
 
+  /** The relay's own parts have nobody to tell, and are simply given no events. */
+  readonly #refusesReader = (client: Client): RelayError | undefined =>
+    client.address === undefined ? undefined : this.inspector?.rules.readerRefusal(client, this.relay.now());
+
   #pass(...given: Parameters<Inspector['pass']>): Passage {
     return this.inspector?.pass(...given) ?? { verdict: { action: 'allow', reductions: [] } };
   }
 
   /** To be called when the inspector's rules have changed. */
-  arm(): void {
+  followRules(): void {
+    this.#arm();
+    this.relay.dismissReaders();
+  }
+
+  #arm(): void {
     const [{ lists }, rules] = [this, this.inspector?.rules];
     this.#policy.review = !lists.isEmpty || rules?.guards('publish') ? this.#review : undefined;
     this.#policy.cameToNothing = this.#policy.review && this.#cameToNothing;
     this.#policy.mayRead = this.#mayRead;
+    this.#policy.refusesReader = rules?.guards('read') ? this.#refusesReader : undefined;
     this.#policy.readRef = rules?.guards('read') ? rules.readRef : '';
     const bans = lists.banned.pubkey.size + lists.banned.event.size;
     this.#policy.guards = bans > 0 || this.hasRestrictingRules ? undefined : { aether: [CARRIER_KIND, HOP_KIND] };
@@ -203,8 +232,11 @@ export class Membrane {
     if (event.kind !== OWN_KINDS.listEntry) return;
     into.lists.apply(event);
     if (into !== this) return;
-    this.arm();
-    if (event.tags[0]?.[1]?.startsWith('banned:ip:')) this.relay.evictUnwelcome();
+    this.#arm();
+    const { listing, subject, value } = listEntryOf(event);
+    if (listing === 'banned' && subject === 'ip') this.relay.evictUnwelcome();
+    if (subject === 'pubkey' && this.membership.read === 'members' && !this.lists.hasMember([value]))
+      this.relay.dismissReaders();
   }
 
   async #followRemovals(): Promise<void> {
@@ -237,7 +269,7 @@ export class Membrane {
     }
     for (const record of later) this.#note(record, fresh);
     Object.assign(this, fresh);
-    this.arm();
+    this.followRules();
   }
 }
 

@@ -3,8 +3,9 @@ import { type Carrier, signersOf } from '../carrier/carrier.js';
 import { isOfKind } from '../carrier/events.js';
 import { parsed, refOf } from '../carrier/refs.js';
 import { CARRIER_KIND } from '../event/aether/carrier-kinds.js';
-import { messageOf, quoted } from '../event/errors.js';
+import { messageOf, quoted, RelayError } from '../event/errors.js';
 import { pubkeyOf } from '../files/typed-keys.js';
+import { type Client, readingRefusal } from '../relay/policy.js';
 import { RateLimiter } from '../relay/publishing/rate-limiter.js';
 import { addressGroup } from '../transport/address.js';
 import { type Condition, compileCondition, Facts, type Subject } from './conditions.js';
@@ -99,6 +100,31 @@ export class Ruleset {
     return stage === 'publish'
       ? this.#carriers || this.#byStage.publish.length > 0
       : this.#byStage[stage].some(({ action }) => action !== 'allow');
+  }
+
+  /** Whether a rule turns events away for what they are or who sends them, and not only for their rate. */
+  get restrictsWrites(): boolean {
+    return this.#byStage.publish.some(({ action }) => ['deny', 'quarantine', 'require_signatures'].includes(action));
+  }
+
+  /** Why the client may read nothing: a rule denies it whatever the event, and none before that could allow one. */
+  readerRefusal(client: Client, now: number): RelayError | undefined {
+    const facts = new Facts({ client, now }, false, this.#tenantsOf);
+    for (const { name, action, condition, message } of this.#byStage.read) {
+      facts.used.event = false;
+      let applies: boolean | undefined;
+      try {
+        applies = condition?.(facts) ?? true;
+      } catch {
+        // It is judged for each event, where a fault is logged.
+      }
+      if (facts.used.event) applies = undefined;
+      if (action === 'allow' && applies !== false) return undefined;
+      if (!applies) continue;
+      const text = message ?? `reading is denied by the rule ${quoted(name)}`;
+      return facts.used.keys ? readingRefusal(client, text) : new RelayError('blocked', text, { reason: 'restricted' });
+    }
+    return undefined;
   }
 
   /** Why an event of a tenant is closed to those who hold these keys, if it is. */

@@ -16,7 +16,18 @@ function dataCommand(name: keyof typeof Actions.ACTIONS, description: string, ..
     'data',
     'storage',
     ...(name === 'import' || name === 'sync' ? (['durability', 'maxEventBytes', 'policy', 'carriers'] as const) : []),
-    ...(name === 'sync' ? (['trustSeed', 'authorities', 'preferredBranch', 'lift'] as const) : []),
+    ...(name === 'sync'
+      ? ([
+          'trustSeed',
+          'authorities',
+          'preferredBranch',
+          'read',
+          'memberPeers',
+          'privateKinds',
+          'inbox',
+          'lift',
+        ] as const)
+      : []),
   ]);
 }
 

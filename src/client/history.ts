@@ -28,7 +28,7 @@ export function cutOffAt(filters: readonly EventFilter[], limits: Source['limits
   const { default_limit: usual = Infinity, max_limit: most = Infinity } = limits;
   const cutOff = ({ limit, ids, since, until }: EventFilter): number => {
     if (limit !== undefined) return limit > most ? most : Infinity;
-    return (ids ? ids.length > usual : (since ?? until) !== undefined) ? usual : Infinity;
+    return !ids && (since ?? until) !== undefined ? usual : Infinity;
   };
   return Math.min(...filters.map(cutOff));
 }

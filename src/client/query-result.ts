@@ -8,9 +8,14 @@ export type QueryResult = EventRecord[] & { readonly truncated?: boolean };
 
 export const DEFAULT_LIMIT = 500;
 
+/** Whoever names ids wants them all. */
+function usualLimit(idCount = 0): number {
+  return Math.max(DEFAULT_LIMIT, idCount);
+}
+
 /** One more than the default is asked for, which shows whether there are more. */
 export function withLimits(filters: readonly EventFilter[]): (EventFilter & { limit: number })[] {
-  return filters.map((filter) => ({ ...filter, limit: filter.limit ?? DEFAULT_LIMIT + 1 }));
+  return filters.map((filter) => ({ ...filter, limit: filter.limit ?? usualLimit(filter.ids?.length) + 1 }));
 }
 
 /** Cuts what was found to each filter's limit. */
@@ -20,9 +25,9 @@ export function resultOf(found: EventRecord[], filters: readonly EventFilter[]):
   let truncated = false;
   for (const filter of checkedFilters(filters)) {
     const matching = found.filter((event) => matches(filter, event));
-    const hasLimit = filter.limit !== Infinity;
-    truncated ||= !hasLimit && matching.length > DEFAULT_LIMIT;
-    for (const event of matching.slice(0, hasLimit ? filter.limit : DEFAULT_LIMIT)) wanted.add(event);
+    const [hasLimit, usual] = [filter.limit !== Infinity, usualLimit(filter.ids?.size)];
+    truncated ||= !hasLimit && matching.length > usual;
+    for (const event of matching.slice(0, hasLimit ? filter.limit : usual)) wanted.add(event);
   }
   if (truncated)
     warnOnce(`a query gave only its newest ${DEFAULT_LIMIT} matches; give the filter a limit, or Infinity for all`);

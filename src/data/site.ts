@@ -14,7 +14,7 @@ import { innerPeer } from '../relay/inner-peer.js';
 import { IMPORT_DOOR } from '../relay/policy.js';
 import { Relay } from '../relay/relay.js';
 import { Removals } from '../relay/upkeep/removals.js';
-import { backendOf, type Config, limitsOf, parseConfig } from '../server/config.js';
+import { backendOf, type Config, limitsOf, parseConfig, privateKindsOf } from '../server/config.js';
 import { type ControlCalls, type ImportResult, importEvents } from '../server/control.js';
 import { callLocally } from '../server/local-socket.js';
 import { createLog } from '../server/log.js';
@@ -142,7 +142,12 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
       if (hasErasedAnp2) rmSync(viewsFolder(config.data), { recursive: true, force: true });
     },
     async sync(request) {
-      const relay = await Relay.start({ store, limits: limitsOf(config), report });
+      const relay = await Relay.start({
+        store,
+        limits: limitsOf(config),
+        privateKinds: privateKindsOf(config),
+        report,
+      });
       let access: RunningAccess | undefined;
       try {
         access = await startAccess(relay, config, createLog('warn'), 'one command');

@@ -1,8 +1,9 @@
-// NIP-09. No other protocol deletes, and no request reaches across protocols or authors.
+// NIP-09. No other protocol deletes, and a request reaches only its author's events and the gift wraps sent to them.
 import { isHex } from './bytes/bytes.js';
 import type { EventRecord } from './record.js';
 
 export const NOSTR_DELETION_KIND = 5;
+export const NOSTR_GIFT_WRAP_KIND = 1059;
 
 export interface DeletionTargets {
   readonly ids: ReadonlySet<string>;
@@ -12,6 +13,12 @@ export interface DeletionTargets {
 
 export function isDeletable(event: EventRecord): boolean {
   return event.protocol === 'nostr' && event.kind !== NOSTR_DELETION_KIND;
+}
+
+/** The keys that may delete the event. A gift wrap's author is a key that was thrown away (NIP-59). */
+export function ownersOf(event: EventRecord): string[] {
+  if (event.kind !== NOSTR_GIFT_WRAP_KIND) return [event.pubkey];
+  return [event.pubkey, ...event.tags.flatMap(([key, value]) => (key === 'p' && isHex(value, 32) ? value : []))];
 }
 
 /** A request is asked about once for each of its targets, of which it may have thousands. */
@@ -39,7 +46,7 @@ function readTargets(event: EventRecord): DeletionTargets {
 /** By address, only the versions up to the request's own time are deleted. */
 export function deletes(request: EventRecord, event: EventRecord): boolean {
   const targets = deletionTargets(request);
-  if (!targets || !isDeletable(event) || event.pubkey !== request.pubkey) return false;
+  if (!targets || !isDeletable(event) || !ownersOf(event).includes(request.pubkey)) return false;
   if (targets.ids.has(event.id)) return true;
   const { address } = event;
   return address !== undefined && targets.addresses.has(address) && event.createdAt <= request.createdAt;

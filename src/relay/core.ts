@@ -21,6 +21,8 @@ export interface CoreOptions {
   readonly cursors: Cursors;
   readonly limits: Limits;
   readonly pow: PowOptions;
+  /** Nostr's kinds that only their author and recipients read. */
+  readonly privateKinds: ReadonlySet<number>;
   readonly verifyWorkers: number;
   /** Milliseconds since the epoch. */
   readonly now: () => number;
@@ -65,7 +67,7 @@ export class Core {
   readonly #authorRate: RateLimiter;
   readonly #addressRate: RateLimiter;
 
-  constructor({ store, cursors, limits, pow, verifyWorkers, now, report }: CoreOptions) {
+  constructor({ store, cursors, limits, pow, privateKinds, verifyWorkers, now, report }: CoreOptions) {
     this.store = store;
     this.cursors = cursors;
     this.limits = limits;
@@ -73,7 +75,7 @@ export class Core {
     this.now = now;
     this.report = report;
     this.head = store.head;
-    this.gate = new Gate(store, now);
+    this.gate = new Gate(store, now, privateKinds);
     this.verifier = new Verifier(verifyWorkers, () => this.busySenders);
     this.committer = new Committer(this);
     this.follower = new Follower(store, this);

@@ -40,6 +40,7 @@ export const HISTORY_HIGH_WATER_BYTES: number = 256 * 1024;
 
 interface Running {
   readonly subscription: Subscription | Membership;
+  readonly sink: Sink;
   readonly isDurable?: boolean | undefined;
   readonly filters: number;
   readonly values: number;
@@ -135,7 +136,7 @@ export class Peer {
     const values = this.#admitSubscription(id, filters);
     const from = after === undefined ? undefined : core.cursors.parse(after, core.head);
     const subscription = new Subscription(core, this.#reader, filters, sink);
-    this.#add(id, { subscription, values, filters: filters.length });
+    this.#add(id, { subscription, sink, values, filters: filters.length });
     subscription
       .start(from)
       .catch((error: unknown) => {
@@ -158,12 +159,13 @@ export class Peer {
         sink.failed(error);
     };
     subscription = await this.groups.join(application, { line: this.#reader, sink, expel });
+    expelledBy ??= this.core.gate.readerRefusal(this.client);
     if (this.#closed || expelledBy) {
       subscription.close();
       if (expelledBy) throw expelledBy;
       return;
     }
-    this.#add(id, { subscription, values, filters: filters.length, isDurable });
+    this.#add(id, { subscription, sink, values, filters: filters.length, isDurable });
     joined();
     subscription.start();
   }
@@ -184,6 +186,7 @@ export class Peer {
 
   async manageGroups(order: GroupOrder, owner: string): Promise<GroupAnswer> {
     this.admitRequest();
+    this.admitReader();
     return this.groups.manage(order, { owner, client: this.client });
   }
 
@@ -225,6 +228,18 @@ export class Peer {
   admitRequest(): void {
     const refusal = this.core.requestRefusal(this.client);
     if (refusal) throw refusal;
+  }
+
+  /** Throws if the client may read nothing. For what a door answers without a query or a subscription. */
+  admitReader(): void {
+    const refusal = this.core.gate.readerRefusal(this.client);
+    if (refusal) throw refusal;
+  }
+
+  dismissIfRefused(): void {
+    const refusal = this.#subscriptions.size > 0 && this.core.gate.readerRefusal(this.client);
+    if (!refusal) return;
+    for (const [id, { sink }] of [...this.#subscriptions]) if (this.unsubscribe(id)) sink.failed(refusal);
   }
 
   /** Tells the client why, and closes. */
@@ -288,6 +303,7 @@ export class Peer {
 
   #admitRead(filters: readonly Filter[]): number {
     this.admitRequest();
+    this.admitReader();
     return checkFilters(filters, this.core.limits);
   }
 
@@ -296,7 +312,10 @@ export class Peer {
     this.#readTurn(async () => {
       if (!this.#closed && this.outlet.buffered > HISTORY_HIGH_WATER_BYTES) await this.outlet.drained();
       if (this.#closed) throw new RelayError('internal', 'the connection is closed');
-      return read();
+      const page = await read();
+      // An answer that the gate empties from here on must not pass for a whole one.
+      this.admitReader();
+      return page;
     });
 
   #regulate(): void {

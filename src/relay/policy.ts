@@ -1,4 +1,4 @@
-import type { RelayError } from '../event/errors.js';
+import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { Protocol } from '../event/rules.js';
 
@@ -38,10 +38,14 @@ export interface Policy {
     | undefined;
   /** Called for a publish that changed nothing: it was refused, or known already. */
   readonly cameToNothing?: ((event: EventRecord) => void) | undefined;
+  /** Why the client may read nothing at all. Asked before each read, so that its door can say so. */
+  readonly refusesReader?: ((client: Client) => RelayError | undefined) | undefined;
   /** Called by the gate for every event that is read, and for each that it is a copy of. */
   readonly mayRead?: ((event: EventRecord, client: Client, isSource: boolean) => boolean) | undefined;
-  /** The only kinds for which `mayRead` can be false. Without this, it can for any. */
+  /** The only kinds for which `mayRead` can be false, for a reader that is not refused. Without this, it can for any. */
   readonly guards?: Partial<Record<Protocol, readonly number[] | 'all'>> | undefined;
+  /** Whether a reader may learn that something was left out, where this policy withholds the event. */
+  readonly admitsOmission?: (event: EventRecord) => boolean;
   /** Changes whenever `mayRead` may answer differently for a reason that is not in the log. */
   readonly readRef?: string;
   /** Whether the event takes its author's others out of view. It then goes wherever those may have gone. */
@@ -58,8 +62,15 @@ export const BRIDGE_DOOR = 'bridge';
 export const PEER_DOOR = 'peer';
 
 export const NOSTR_AUTH_KIND = 22_242;
-/** Direct messages (NIP-04) and gift wraps, stored and ephemeral (NIP-59). */
+/** Unless the operator names others: direct messages (NIP-04) and gift wraps, stored and ephemeral (NIP-59). */
 export const NOSTR_PRIVATE_KINDS: ReadonlySet<number> = new Set([4, 1059, 21_059]);
+
+/** Tells a client that has proved no key to sign in, and one that has that it will not help. */
+export function readingRefusal({ pubkeys }: Client, message: string): RelayError {
+  return pubkeys.size === 0
+    ? new RelayError('blocked', `${message}; sign in first`, { reason: 'unauthorized' })
+    : new RelayError('blocked', message, { reason: 'restricted' });
+}
 
 /** NIP-70. */
 export function isProtected(event: EventRecord): boolean {

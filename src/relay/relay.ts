@@ -11,7 +11,7 @@ import { Groups } from './groups/groups.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { OWN_KINDS, ownRecordsOf } from './own-records.js';
 import { type Outlet, Peer, SELF_PACED } from './peer.js';
-import type { Client, Policy } from './policy.js';
+import { type Client, NOSTR_PRIVATE_KINDS, type Policy } from './policy.js';
 import type { OtherNodes } from './publishing/committer.js';
 import { type Difficulty, NO_POW, type PowOptions } from './publishing/difficulty.js';
 import { Cursors } from './reading/cursor.js';
@@ -52,6 +52,7 @@ export class Relay {
   private constructor(
     core: Core,
     private readonly removals: Removals,
+    readonly privateKinds: ReadonlySet<number>,
   ) {
     this.#core = core;
     this.#warden = new Warden(this.#peers, core.limits);
@@ -81,7 +82,9 @@ export class Relay {
 
   /** The store stays the caller's to close, after the relay. */
   static async start(options: RelayOptions): Promise<Relay> {
+    const { privateKinds = NOSTR_PRIVATE_KINDS } = options;
     const core = new Core({
+      privateKinds,
       store: options.store,
       cursors: await Cursors.of(options.store),
       limits: { ...DEFAULT_LIMITS, ...options.limits },
@@ -91,7 +94,7 @@ export class Relay {
       report: options.report ?? console.error,
     });
     await core.verifier.start();
-    return new Relay(core, await Removals.of(options.store));
+    return new Relay(core, await Removals.of(options.store), privateKinds);
   }
 
   /** The number of the last stored event that listeners and subscribers have been told of. */
@@ -102,6 +105,10 @@ export class Relay {
   /** Set once the relay has found that it cannot keep its promises, and has closed every connection. */
   get halted(): RelayError | undefined {
     return this.#core.halted;
+  }
+
+  get isStopping(): boolean {
+    return this.#core.stopping;
   }
 
   /** Resolves with why the relay cannot serve, if it cannot. */
@@ -188,6 +195,16 @@ export class Relay {
   /** Closes the connections that a policy would no longer admit. */
   evictUnwelcome(): void {
     for (const peer of this.#peers) if (!this.#admits(peer.client)) peer.evict(unwelcome());
+  }
+
+  /** Ends the subscriptions of the clients that may no longer read, and tells them why. */
+  dismissReaders(): void {
+    for (const peer of this.#peers) peer.dismissIfRefused();
+  }
+
+  /** Why such a client may read nothing, if that is so. */
+  readerRefusal(client: Client): RelayError | undefined {
+    return this.#core.gate.readerRefusal(client);
   }
 
   /** Publishes through the whole pipeline, for a part of the relay itself. */

@@ -5,6 +5,7 @@ import { isObject } from '../event/json/json.js';
 import { anyKey } from '../files/key-schema.js';
 import { nearestName, suggestion } from '../files/nearest-name.js';
 import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
+import { NOSTR_PRIVATE_KINDS } from '../relay/policy.js';
 import type { PowOptions } from '../relay/publishing/difficulty.js';
 import { DURABILITIES } from '../relay/store.js';
 import { parseRetention } from '../relay/upkeep/retention.js';
@@ -47,7 +48,7 @@ function readableBy<Value>(schema: z.ZodType<Value>, read: (value: Value) => unk
 }
 
 /** The flags whose absence at a later start would expose events. */
-export const SAFEGUARDS = ['policy', 'trust-seed', 'authorities'] as const;
+export const SAFEGUARDS = ['policy', 'trust-seed', 'authorities', 'read', 'private-kinds'] as const;
 
 export const STORAGES = [...DISK_BACKENDS, 'memory'] as const;
 const STORAGE_FAULT = `must be one of ${STORAGES.join(', ')}, or a postgres:// URL`;
@@ -146,6 +147,20 @@ export const configSchema = z.strictObject({
   policy: text
     .optional()
     .meta({ value: 'file', description: 'rules for publishing and reading, reloaded when they change' }),
+  read: oneOf(['anyone', 'members'])
+    .optional()
+    .meta({ value: 'who', description: 'anyone, which is the default, or members: only keys on the allow list' }),
+  memberPeers: listOf(z.url({ error: 'must be URLs, separated by commas' }))
+    .default([])
+    .meta({ value: 'urls', description: 'with --read members, the relays that may be sent what members read' }),
+  privateKinds: z
+    .union([z.literal('none'), listOf(integer(0, 65_535))], { error: 'must be kinds from 0 to 65535, or none' })
+    .optional()
+    .meta({
+      value: 'kinds',
+      description: `Nostr kinds that only their author and recipients read, or none (default: ${[...NOSTR_PRIVATE_KINDS]})`,
+    }),
+  inbox: toggle.default(false).meta({ description: 'let anyone write an event whose p tag is on the allow list' }),
   carriers: toggle.default(false).meta({ description: 'verify carriers and their payloads' }),
   adminKey: keys.meta({ value: 'keys', description: 'Nostr or Aether keys that may use NIP-86; off unless given' }),
   trustSeed: keys.meta({ value: 'agents', description: 'ANP2 agents from whom trust flows, separated by commas' }),
@@ -181,6 +196,11 @@ export const configSchema = z.strictObject({
     .default('A relay for Aether, Nostr and ANP2 events')
     .meta({ value: 'text', description: "the relay's description, for clients and the status page" }),
   contact: text.optional().meta({ value: 'uri', description: 'how to reach the operator' }),
+  icon: z
+    .url({ protocol: /^https?$/, error: 'must be an HTTP URL' })
+    .optional()
+    .meta({ value: 'url', description: "the relay's picture, for Nostr clients" }),
+  operator: anyKey.optional().meta({ value: 'key', description: "the operator's Nostr key; it grants nothing" }),
 });
 
 export type Config = z.output<typeof configSchema>;
@@ -216,6 +236,10 @@ const ADDRESS_RATE_FACTOR = DEFAULT_LIMITS.requestsPerSecondPerAddress / DEFAULT
 
 export function powOf({ pow, powMax = pow, powLoad, powKinds }: Config): PowOptions {
   return { bits: pow, maxBits: powMax, eventsPerSecond: powLoad, kinds: powKinds };
+}
+
+export function privateKindsOf({ privateKinds }: Config): ReadonlySet<number> {
+  return new Set(privateKinds === 'none' ? [] : (privateKinds ?? NOSTR_PRIVATE_KINDS));
 }
 
 export function limitsOf(config: Config): Partial<Limits> {

@@ -20,7 +20,7 @@ import { QuicUnavailableError } from '../transport/quic/binding.js';
 import { QuicSupervisor } from '../transport/quic/isolated/supervisor.js';
 import { listenTcp } from '../transport/tcp.js';
 import { noiseKeysFrom } from '../wire/noise-keys.js';
-import { backendOf, type Config, limitsOf, powOf } from './config.js';
+import { backendOf, type Config, limitsOf, powOf, privateKindsOf } from './config.js';
 import { listenForControl } from './control.js';
 import { addressRanges } from './forwarded.js';
 import { createGateways } from './gateways.js';
@@ -104,6 +104,7 @@ async function start(
     store,
     limits: limitsOf(config),
     pow: powOf(config),
+    privateKinds: privateKindsOf(config),
     now,
     report: faultReporter(log),
   });

@@ -24,6 +24,7 @@ interface Setup {
 /** Settings that do nothing as the others stand, each with why. */
 function idleSettings({ pow, powMax = pow, powKinds, rateLimit, addressRateLimit, ...config }: Config): string[] {
   return [
+    config.memberPeers.length > 0 && config.read !== 'members' && 'member-peers does nothing without read members',
     powKinds && powMax === 0 && 'pow-kinds does nothing without pow',
     addressRateLimit && rateLimit === 0 && 'address-rate-limit does nothing while rate-limit is 0',
     config.embeddingsKey && !config.embeddingsUrl && 'embeddings-key does nothing without embeddings-url',

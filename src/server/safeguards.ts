@@ -1,11 +1,12 @@
 // Some flags keep stored events from readers. The store remembers them, so that leaving one out by mistake exposes nothing.
 import { NOSTR_DELETION_KIND } from '../event/deletion.js';
 import { backstageOf } from '../relay/backstage.js';
+import { NOSTR_PRIVATE_KINDS } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
 import type { RetentionRule } from '../relay/upkeep/retention.js';
 import { ACT_KINDS, KIND, OPEN_KINDS } from '../society/kinds.js';
 import { ALL_OF_ANP2 } from '../society/place.js';
-import { type Config, SAFEGUARDS } from './config.js';
+import { type Config, privateKindsOf, SAFEGUARDS } from './config.js';
 
 type Safeguard = (typeof SAFEGUARDS)[number];
 
@@ -16,10 +17,19 @@ const EFFECTS: Record<Safeguard, { what: string; kinds?: ReadonlySet<number> }> 
   policy: { what: 'rules that withhold events' },
   'trust-seed': { what: 'hidings, bans and rollbacks', kinds: new Set([KIND.flag, KIND.ban, KIND.rollback]) },
   authorities: { what: 'freezes, bans and rollbacks', kinds: ACT_KINDS },
+  read: { what: 'limit to members' },
+  'private-kinds': { what: 'privacy of further kinds' },
 };
 
-function givenIn({ policy, trustSeed, authorities }: Config): Record<Safeguard, boolean> {
-  return { policy: policy !== undefined, 'trust-seed': trustSeed.length > 0, authorities: authorities !== undefined };
+/** A flag that is given with another value is no mistake. */
+function givenIn({ policy, trustSeed, authorities, read, privateKinds }: Config): Record<Safeguard, boolean> {
+  return {
+    policy: policy !== undefined,
+    'trust-seed': trustSeed.length > 0,
+    authorities: authorities !== undefined,
+    read: read !== undefined,
+    'private-kinds': privateKinds !== undefined,
+  };
 }
 
 async function noted(relay: Relay): Promise<Safeguard[]> {
@@ -38,7 +48,12 @@ export async function checkSafeguards(relay: Relay, config: Config): Promise<voi
 }
 
 export async function noteSafeguards(relay: Relay, config: Config, hasRestrictingRules: boolean): Promise<void> {
-  const inForce = { ...givenIn(config), policy: hasRestrictingRules };
+  const inForce = {
+    ...givenIn(config),
+    policy: hasRestrictingRules,
+    read: config.read === 'members',
+    'private-kinds': [...privateKindsOf(config)].some((kind) => !NOSTR_PRIVATE_KINDS.has(kind)),
+  };
   const names = JSON.stringify(SAFEGUARDS.filter((name) => inForce[name]));
   if (names !== JSON.stringify(await noted(relay))) await backstageOf(relay).store.writeState(STATE_KEY, names);
 }

@@ -66,6 +66,8 @@ export async function startAccess(
     const { membrane, stop: stopRules } = await startMembrane(relay, config, log, note);
     stopFollowingRules = stopRules;
     await note();
+    if (config.read === 'members' && membrane.lists.allowed.pubkey.size === 0)
+      log.warn({}, 'the allow list is empty, so nobody may read and anyone may write; see aether admin allowpubkey');
     if (use === 'serving') await anp2.census.start();
     return { anp2, membrane, stop, close: () => anp2.close() };
   } catch (error) {

@@ -11,14 +11,14 @@ export async function startMembrane(
   onNewRules = (): unknown => undefined,
 ): Promise<{ membrane: Membrane; stop(): void }> {
   if (config.policy === undefined && !config.carriers)
-    return { membrane: await Membrane.start(relay, undefined), stop() {} };
+    return { membrane: await Membrane.start(relay, undefined, config), stop() {} };
   const { openInspector, followRules } = await import('./rule-file.js');
   const inspector = openInspector(config, log);
-  const membrane = await Membrane.start(relay, inspector);
+  const membrane = await Membrane.start(relay, inspector, config);
   return {
     membrane,
     stop: followRules(config, inspector, log, () => {
-      membrane.arm();
+      membrane.followRules();
       onNewRules();
     }),
   };

@@ -1,5 +1,5 @@
 // The storage policies: duplicates, replacement and deletion.
-import { deletes, deletionTargets, isDeletable } from '../../src/event/deletion.js';
+import { deletes, deletionTargets, isDeletable, ownersOf } from '../../src/event/deletion.js';
 import { type EventRecord, newestFirst } from '../../src/event/record.js';
 import type { AppendResult } from '../../src/relay/store.js';
 import type { Edit } from './edit.js';
@@ -13,7 +13,7 @@ function termsToLookUnder(event: EventRecord, terms: Terms): number[] {
   if (isTombstone(event)) return found;
   const { address } = event;
   if (address !== undefined) found.push(terms.address(address));
-  if (isDeletable(event)) found.push(terms.deletedId(event.pubkey, event.id));
+  if (isDeletable(event)) for (const owner of ownersOf(event)) found.push(terms.deletedId(owner, event.id));
   if (isDeletable(event) && address !== undefined) found.push(terms.deletedAddress(address));
   const targets = deletionTargets(event);
   for (const id of targets?.ids ?? []) found.push(terms.id(protocol, id));
@@ -74,8 +74,8 @@ async function makeWay(
 
 /** A stored request keeps its targets out, so the order of arrival does not matter. */
 async function isDeleted(edit: Edit, terms: Terms, event: EventRecord): Promise<boolean> {
-  const { address, pubkey, id, createdAt } = event;
+  const { address, id, createdAt } = event;
   const covers = (request: EventRecord): boolean => deletes(request, event);
-  if (await edit.find(terms.deletedId(pubkey, id), covers)) return true;
+  for (const owner of ownersOf(event)) if (await edit.find(terms.deletedId(owner, id), covers)) return true;
   return address !== undefined && (await edit.find(terms.deletedAddress(address), covers, createdAt)) !== undefined;
 }

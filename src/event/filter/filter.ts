@@ -18,6 +18,8 @@ export interface Filter {
   readonly search?: Search | undefined;
   /** How many stored events are wanted; 0 asks for live events only. */
   readonly limit: number;
+  /** A history goes past `limit`, up to this many, rather than end among events of one time. */
+  readonly stretchesTo?: number | undefined;
 }
 
 export const KEY_HEX_LENGTH = 64;

@@ -64,7 +64,7 @@ function parseFilter(json: unknown, use: FilterUse, limits: FilterLimits): Filte
     since,
     until,
     search: searchField(json),
-    limit: Math.min(limitField(json) ?? (wantsHistory ? limits.defaultLimit : 0), limits.maxLimit),
+    limit: limitOf(json, ids, wantsHistory ? limits : { ...limits, defaultLimit: 0 }),
   };
 }
 
@@ -87,6 +87,13 @@ export function listField<Item>(
   if (list === undefined || list === null) return undefined;
   if (!Array.isArray(list) || !list.every(isItem)) throw invalidFilter(`${quoted(name)} must be a list of ${expected}`);
   return list;
+}
+
+/** Whoever names ids and no limit wants them all. A negative default stands for no limit stated, and is kept. */
+export function limitOf(json: JsonObject, ids: readonly string[] | undefined, limits: FilterLimits): number {
+  const [stated, { defaultLimit, maxLimit }] = [limitField(json), limits];
+  if (stated === undefined && ids && defaultLimit >= 0 && ids.length > defaultLimit) return ids.length;
+  return Math.min(stated ?? defaultLimit, maxLimit);
 }
 
 export function limitField({ limit }: JsonObject): number | undefined {

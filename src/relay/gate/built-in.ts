@@ -26,28 +26,34 @@ function isDeletionRequest({ protocol, kind }: EventRecord): boolean {
 }
 
 /** What Nostr asks of a relay whichever door an event comes or leaves by. */
-export const nostrPrivacy: Policy = {
-  review(event, { pubkeys, door }) {
-    if (event.protocol !== 'nostr') return undefined;
-    if (event.kind === NOSTR_AUTH_KIND) {
-      return new RelayError('validation_failed', `kind ${NOSTR_AUTH_KIND} is for AUTH and is never published`);
-    }
-    if (door === IMPORT_DOOR) return undefined;
-    if (embedsProtected(event)) return new RelayError('blocked', 'a repost may not embed a protected event');
-    if (!isProtected(event) || pubkeys.has(event.pubkey)) return undefined;
-    const reason = pubkeys.size === 0 ? 'auth_required' : 'restricted';
-    return new RelayError('blocked', 'a protected event may only be published by its authenticated author', { reason });
-  },
+export function nostrPrivacy(privateKinds: ReadonlySet<number>): Policy {
+  const isUsual = [...privateKinds].sort().join() === [...NOSTR_PRIVATE_KINDS].sort().join();
+  return {
+    review(event, { pubkeys, door }) {
+      if (event.protocol !== 'nostr') return undefined;
+      if (event.kind === NOSTR_AUTH_KIND) {
+        return new RelayError('validation_failed', `kind ${NOSTR_AUTH_KIND} is for AUTH and is never published`);
+      }
+      if (door === IMPORT_DOOR) return undefined;
+      if (embedsProtected(event)) return new RelayError('blocked', 'a repost may not embed a protected event');
+      if (!isProtected(event) || pubkeys.has(event.pubkey)) return undefined;
+      const reason = pubkeys.size === 0 ? 'auth_required' : 'restricted';
+      return new RelayError('blocked', 'a protected event may only be published by its authenticated author', {
+        reason,
+      });
+    },
 
-  guards: { nostr: [...NOSTR_PRIVATE_KINDS] },
-  withdraws: isDeletionRequest,
-  outlastsRetention: isDeletionRequest,
+    guards: { nostr: [...privateKinds] },
+    readRef: isUsual ? '' : `private ${[...privateKinds].sort()}`,
+    withdraws: isDeletionRequest,
+    outlastsRetention: isDeletionRequest,
 
-  mayRead(event, { pubkeys }) {
-    if (event.protocol !== 'nostr' || !NOSTR_PRIVATE_KINDS.has(event.kind)) return true;
-    return pubkeys.has(event.pubkey) || event.tags.some((tag) => tag[0] === 'p' && pubkeys.has(tag[1] ?? ''));
-  },
-};
+    mayRead(event, { pubkeys }) {
+      if (event.protocol !== 'nostr' || !privateKinds.has(event.kind)) return true;
+      return pubkeys.has(event.pubkey) || event.tags.some((tag) => tag[0] === 'p' && pubkeys.has(tag[1] ?? ''));
+    },
+  };
+}
 
 export const ownRecordPrivacy: Policy = {
   review: (event, { door }) =>

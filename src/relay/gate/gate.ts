@@ -1,4 +1,5 @@
 import { mayBeCopy } from '../../event/copies.js';
+import type { RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROTOCOLS, type Protocol } from '../../event/rules.js';
 import type { Client, Policy } from '../policy.js';
@@ -8,13 +9,14 @@ import { Lineage, type Sources } from './lineage.js';
 
 /** The one place that says whether a reader, or an exit, may have an event. A copy passes only if its sources do. */
 export class Gate {
-  readonly policies: Policy[] = [nostrPrivacy, ownRecordPrivacy];
+  readonly policies: Policy[];
   readonly #lineage: Lineage;
   readonly #sources = new WeakMap<EventRecord, Sources>();
   /** An event goes to all its subscribers in a row. */
   #lastOriginal: EventRecord | undefined;
 
-  constructor(store: Store, now: () => number) {
+  constructor(store: Store, now: () => number, privateKinds: ReadonlySet<number>) {
+    this.policies = [nostrPrivacy(privateKinds), ownRecordPrivacy];
     this.#lineage = new Lineage(store, now);
   }
 
@@ -35,6 +37,25 @@ export class Gate {
     }
     const sources = this.#sources.get(event) ?? 'gone';
     return sources !== 'gone' && sources.every((source) => this.#passes(source, client, true));
+  }
+
+  /** Why the client may read nothing at all, if that is so. */
+  readerRefusal(client: Client): RelayError | undefined {
+    for (const policy of this.policies) {
+      const refusal = policy.refusesReader?.(client);
+      if (refusal) return refusal;
+    }
+    return undefined;
+  }
+
+  /** For an event that is withheld: whether the client may learn that. That a private message exists is private too. */
+  admitsOmission(event: EventRecord, client: Client): boolean {
+    const sources = this.#sources.get(event) ?? [];
+    for (const each of [event, ...(sources === 'gone' ? [] : sources)]) {
+      const policy = this.policies.find((policy) => policy.mayRead?.(each, client, each !== event) === false);
+      if (policy) return policy.admitsOmission?.(each) ?? false;
+    }
+    return false;
   }
 
   /** Of each protocol, the kinds of which a policy may withhold an event just now. Copies come on top of these. */

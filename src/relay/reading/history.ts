@@ -56,6 +56,8 @@ class Source {
   /** The last of the held events to be passed on. */
   #last: EventRecord | undefined;
   #asOf: Position['asOf'];
+  /** Once the limit has been stretched, the oldest time that is still wanted. */
+  #floor: bigint | undefined;
   /** Of the held events that stand in the place of the versions they replaced. */
   #places: Map<EventRecord, Position> | undefined;
 
@@ -77,6 +79,7 @@ class Source {
   }
 
   hold(readable: EventRecord[], { events, next, asOf, places }: QueryPage): void {
+    if (this.filter.stretchesTo !== undefined) this.#stretch(readable, next, this.filter.stretchesTo);
     this.#asOf = asOf;
     this.#places = places && new Map(events.map((event, i) => [event, places[i] as Position]));
     this.held = readable.slice(0, this.wanted).reverse();
@@ -99,6 +102,20 @@ class Source {
     this.#shed = this.#placeOf(this.held.at(-1) as EventRecord);
     this.#letGo();
     [this.next, this.exhausted] = [this.taken, false];
+  }
+
+  #stretch(readable: readonly EventRecord[], next: Position | undefined, most: number): void {
+    const { limit, until } = this.filter;
+    const last = this.#floor === undefined ? readable[this.wanted - 1] : undefined;
+    if (last) [this.#floor, this.wanted] = [last.createdAt, this.wanted + Math.max(0, most - limit)];
+    const firstBefore = (time: bigint): number => readable.findIndex(({ createdAt }) => createdAt < time);
+    if (this.#floor === undefined) return;
+    // A page of nothing but its `until` would leave a client that asks from the oldest time it has where it was.
+    if (this.#floor === until) this.#floor = readable[firstBefore(until)]?.createdAt ?? until;
+    const end = firstBefore(this.#floor);
+    if (end >= 0) this.wanted = Math.min(this.wanted, end);
+    else if (next && next.createdAt < this.#floor && this.#floor !== until)
+      this.wanted = Math.min(this.wanted, readable.length);
   }
 
   #letGo(): void {
@@ -142,9 +159,11 @@ export async function* readHistory(
     const page = await reads.page((spentMs) =>
       core.store.query({ filter, limit, upTo, after: next, now: core.now(), spentMs }),
     );
-    const readable = searched(core.store, [filter], page.events).filter(
-      (event) => core.gate.mayRead(event, client) && (accept?.(event) ?? true),
-    );
+    const readable = searched(core.store, [filter], page.events).filter((event) => {
+      if (core.gate.mayRead(event, client)) return accept?.(event) ?? true;
+      if (completeness === 'finish' && core.gate.admitsOmission(event, client)) completeness = 'unknown';
+      return false;
+    });
     source.hold(readable, page);
     if (readable.length > source.wanted) completeness = 'more';
     else if (readable.length === source.wanted && page.next && completeness === 'finish') completeness = 'unknown';
