@@ -6,10 +6,12 @@ import type { Edit } from './edit.js';
 import type { Terms } from './terms.js';
 import { isTombstone } from './tombstone.js';
 
+type Lookup = [idTerm: number, ...others: number[]];
+
 /** The terms under which something may stand in the event's way, or be removed by it. */
-function termsToLookUnder(event: EventRecord, terms: Terms): number[] {
+function termsToLookUnder(event: EventRecord, terms: Terms): Lookup {
   const { protocol } = event;
-  const found = [terms.id(protocol, event.id)];
+  const found: Lookup = [terms.id(protocol, event.id)];
   if (isTombstone(event)) return found;
   const { address } = event;
   if (address !== undefined) found.push(terms.address(address));
@@ -29,10 +31,10 @@ export async function appendEvents(edit: Edit, terms: Terms, events: readonly Ev
   const mayHave = (term: number): boolean => edit.mayHave(term);
   const results: AppendResult[] = [];
   for (let i = 0; i < events.length; i++) {
-    const event = events[i] as EventRecord;
+    const [event, lookup] = [events[i] as EventRecord, lookups[i] as Lookup];
     // Most events meet nothing, and so wait for nothing.
-    const met = lookups[i]?.some(mayHave) ? await makeWay(edit, terms, event) : undefined;
-    if (typeof met !== 'string') edit.add(event, met);
+    const met = lookup.some(mayHave) ? await makeWay(edit, terms, event) : undefined;
+    if (typeof met !== 'string') edit.add(event, lookup[0], met);
     results.push(typeof met === 'string' ? met : edit.head);
   }
   return results;

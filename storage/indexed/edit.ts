@@ -60,10 +60,10 @@ export class Edit {
   }
 
   /** An event that has a number, as in a copy of another store, keeps it. */
-  add(event: EventRecord, replaced?: EventRecord): void {
+  add(event: EventRecord, idTerm: number, replaced?: EventRecord): void {
     this.head = Math.max(event.seq, this.head + 1);
     const numbered = new EventRecord(event.bytes, this.head);
-    const lookupTerms = this.terms.lookupTermsOf(event);
+    const lookupTerms = this.terms.lookupTermsOf(event, idTerm);
     this.#added.set(numbered, lookupTerms);
     for (const term of lookupTerms)
       this.#addedByTerm.set(term, (this.#addedByTerm.get(term) ?? new Set<EventRecord>()).add(numbered));

@@ -101,8 +101,8 @@ export class Terms {
   }
 
   /** The terms by which an append looks for the event. */
-  lookupTermsOf(event: EventRecord): number[] {
-    const found = [this.id(event.protocol, event.id)];
+  lookupTermsOf(event: EventRecord, idTerm: number = this.id(event.protocol, event.id)): number[] {
+    const found = [idTerm];
     if (isTombstone(event)) return found;
     const { address } = event;
     if (address !== undefined) found.push(this.address(address));

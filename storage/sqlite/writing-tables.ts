@@ -48,7 +48,7 @@ export class WritingTables implements Tables {
   write(work: (snapshot: Snapshot) => Promise<Changes | undefined>): Promise<void> {
     return this.#turn(async () => {
       const changes = await work(this.#snapshot);
-      if (changes?.isUpkeep) this.#commitUnsynced(changes);
+      if (changes?.isUpkeep) this.#commitUpkeep(changes);
       else if (changes) this.#commit(changes);
       this.#shrinker.plan();
     });
@@ -71,11 +71,14 @@ export class WritingTables implements Tables {
     return this.#turn(async () => void this.db.close());
   }
 
-  #commitUnsynced(changes: Changes): void {
+  /** Zeroing the pages that an index frees would double what it writes. A scrub cuts them off the file. */
+  #commitUpkeep(changes: Changes): void {
     setDurability(this.db, 'os');
+    this.db.exec('PRAGMA secure_delete = FAST');
     try {
       this.#commit(changes);
     } finally {
+      this.db.exec('PRAGMA secure_delete = ON');
       setDurability(this.db, this.durability);
     }
   }

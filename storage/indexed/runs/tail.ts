@@ -3,8 +3,8 @@ import type { Commit } from './journal.js';
 import { MemoryRun } from './run.js';
 import { merged, type Removed, sorted } from './sorting.js';
 
-/** A run in memory is merged into the one before it until that is this many times its size, so there are few. */
-const GROWTH = 4;
+/** The latest runs are merged once none is more than this of them, or while they are so small that it costs nothing. */
+const [MAX_SHARE, FEW_KEYS] = [0.3, 256];
 
 /** Commits that removed something, the latest first. */
 interface Earlier extends Pick<Commit, 'removals' | 'replacements'> {
@@ -14,6 +14,17 @@ interface Earlier extends Pick<Commit, 'removals' | 'replacements'> {
 /** How much a commit leaves for a flush to deal with, in keys. */
 export function volumeOf({ keys, removals }: Commit): number {
   return removals.reduce((sum, removal) => sum + removal.keys, keys.length / KEY_BYTES + 1);
+}
+
+function firstToMerge(runs: readonly MemoryRun[]): number {
+  let [first, total, largest] = [runs.length - 1, 0, 0];
+  for (let i = first; i >= 0; i--) {
+    const { size } = runs[i] as MemoryRun;
+    total += size;
+    largest = Math.max(largest, size);
+    if (total <= FEW_KEYS || largest <= MAX_SHARE * total) first = i;
+  }
+  return first;
 }
 
 /** The commits since the last flush, as they stood at one row of the journal. */
@@ -50,16 +61,21 @@ export class Tail implements Removed {
     }
     const runs = [...this.runs];
     const tail = new Tail(runs, volume, mark, removedBy, earlier);
-    const all = [sorted(keysIn(Buffer.concat(commits.map(({ keys }) => keys))))];
-    let size = (all[0]?.byteLength ?? 0) / KEY_BYTES;
-    if (size === 0) return tail;
-    for (let last = runs.at(-1); last && last.size < GROWTH * size; last = runs.at(-1)) {
-      all.push(last.keys);
-      size += last.size;
-      runs.pop();
-    }
-    const keys = all.length > 1 ? merged(all, tail) : (all[0] as DataView);
-    runs.push(new MemoryRun(keys, (commits.at(-1) as Commit).head));
+    const keys = sorted(keysIn(Buffer.concat(commits.map((commit) => commit.keys))));
+    if (keys.byteLength === 0) return tail;
+    const { head } = commits.at(-1) as Commit;
+    runs.push(new MemoryRun(keys, head));
+    const first = firstToMerge(runs);
+    if (first < runs.length - 1)
+      runs.push(
+        new MemoryRun(
+          merged(
+            runs.splice(first).map((run) => run.keys),
+            tail,
+          ),
+          head,
+        ),
+      );
     return tail;
   }
 }
