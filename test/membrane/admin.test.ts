@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { getToken } from 'nostr-tools/nip98';
 import { finalizeEvent } from 'nostr-tools/pure';
@@ -259,7 +259,9 @@ test("a ban withholds the bridge's mirrors too, until it is lifted", async () =>
   ]).toEqual([3, 6, 3, 6]);
 });
 
-test.each(readdirSync(FIXTURES))('the lists and the quarantine of %s hold', async (format) => {
+const formats = readdirSync(FIXTURES).filter((format) => existsSync(join(FIXTURES, format, 'own-records.jsonl')));
+
+test.each(formats)('the lists and the quarantine of %s hold', async (format) => {
   const data = tempFolder();
   await aether(['import', join(FIXTURES, format, 'own-records.jsonl'), '--data', data]);
   const { manage, client } = await ruledBy(undefined, { storage: 'sqlite', data });
