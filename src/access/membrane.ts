@@ -5,7 +5,7 @@ import { isOwnRecord } from '../event/aether/own-records.js';
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { type Backstage, backstageOf } from '../relay/backstage.js';
-import { hashOf } from '../relay/gate/carrier-links.js';
+import { hashOf } from '../relay/gate/carrier-sources.js';
 import { listEntryOf, OWN_KINDS, ownRecordsOf, unwrapped, wrapped } from '../relay/own-records.js';
 import {
   BRIDGE_DOOR,

@@ -1,10 +1,11 @@
 // The envelope of New Hope §2.2.
 import { z } from 'zod';
 import { COMMONS } from '../event/aether/carrier-kinds.js';
+import { carrierHash as hashOfContent } from '../event/aether/content-refs.js';
 import { encodeUtf8, fromBase64, fromHex, toBase64, toHex, verifyEd25519 } from '../event/bytes/platform.js';
 import type { Signer } from '../event/sign.js';
 import { didOf, pubkeyOf } from '../files/typed-keys.js';
-import { did, invalid, parsed, ref, refOf } from './refs.js';
+import { did, invalid, parsed, ref } from './refs.js';
 
 /** Each is verified on the event loop. */
 const MAX_SIGNATURES = 16;
@@ -76,14 +77,7 @@ export interface CarrierDraft {
   readonly labels?: readonly string[];
 }
 
-/** Left out are `signal.id`, which is this hash, and `provenance.signatures`, which cover it. */
-export function carrierHash({
-  signal: { id: _id, ...signal },
-  provenance: { signatures: _signatures, ...provenance },
-  ...rest
-}: Carrier): string {
-  return refOf({ ...rest, signal, provenance });
-}
+export const carrierHash: (carrier: Carrier) => string = hashOfContent;
 
 export function threadRootOf({ signal }: Carrier): string {
   return signal.thread_root ?? signal.id;

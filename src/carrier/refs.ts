@@ -1,27 +1,11 @@
 // Content addresses, and checking what names them.
 
-import canonicalize from 'canonicalize';
 import { z } from 'zod';
-import { blake3, encodeUtf8, toHex } from '../event/bytes/platform.js';
+import { REF_PREFIX } from '../event/aether/content-refs.js';
 import { RelayError } from '../event/errors.js';
-import { checkUnicode } from '../event/json/fields.js';
 import { pubkeyOf } from '../files/typed-keys.js';
 
-export const REF_PREFIX = 'hash://blake3/';
-/** RFC 8785. */
-export function canonical(value: unknown): string {
-  // The library lets lone surrogates through, and JSON.stringify escapes nothing else from that range.
-  JSON.stringify(value, (key, item) => {
-    checkUnicode(key, 'a key');
-    if (typeof item === 'string') checkUnicode(item, 'a string');
-    return item;
-  });
-  return canonicalize(value) as string;
-}
-
-export function refOf(value: unknown): string {
-  return REF_PREFIX + toHex(blake3(encodeUtf8(canonical(value))));
-}
+export { canonical, REF_PREFIX, refOf } from '../event/aether/content-refs.js';
 
 export const ref: z.ZodString = z
   .string()

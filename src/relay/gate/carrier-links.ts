@@ -1,17 +1,21 @@
 // From a cosigned carrier, a reduced copy, a receptor's output or a hop's record to what it was made from.
-import { CARRIER_KIND, COPY_NOTE, HOP_KIND } from '../../event/aether/carrier-kinds.js';
-import { isOwnRecord } from '../../event/aether/own-records.js';
+import { LRUCache } from 'lru-cache';
+import { COPY_NOTE, HOP_KIND } from '../../event/aether/carrier-kinds.js';
+import { carrierHash, type Hashed } from '../../event/aether/content-refs.js';
 import { isCarrierOrHop } from '../../event/copies.js';
-import { tagged } from '../../event/filter/filter.js';
 import { contentJson } from '../../event/json/content.js';
-import type { EventRecord } from '../../event/record.js';
+import { EventRecord } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
 import { pubkeyOf } from '../../files/typed-keys.js';
-import { OWN_KINDS, ownRecordsOf, unwrapped } from '../own-records.js';
-import { type Link, type Shelf, StandIn, storedMatches } from './links.js';
+import { CarrierSources, hashOf } from './carrier-sources.js';
+import { type Link, type Shelf, StandIn } from './links.js';
 
 /** Of the sources that one lookup keeps whole. */
 const MAX_SOURCE_BYTES = 32 * 1024 * 1024;
+/** More than a sound carrier's tags can take. */
+const MAX_OUTLINE_BYTES = 128 * 1024;
+
+const genuineEvents = new LRUCache<string, boolean>({ max: 10_000 });
 
 interface Provenance {
   /** Its emitter's key, if another has published it. */
@@ -26,7 +30,27 @@ interface Unchecked {
   provenance?: { emitter?: { id?: unknown }; transforms?: { receptor_id?: unknown; notes?: unknown }[] };
 }
 
+/** A source without its content. A rule that asks for that fails, and so counts against the copy. */
+class Outline extends EventRecord {
+  readonly provenance: Provenance;
+  readonly #size: number;
+
+  constructor(event: EventRecord) {
+    super(Uint8Array.from(event.bytes.subarray(0, event.contentAt)), event.seq);
+    [this.provenance, this.#size] = [provenanceOf(event), event.size];
+  }
+
+  override get size(): number {
+    return this.#size;
+  }
+
+  override get content(): never {
+    throw new Error('the sources of these copies are too large to be looked into at once');
+  }
+}
+
 export function provenanceOf(event: EventRecord): Provenance {
+  if (event instanceof Outline) return event.provenance;
   if (event.kind === HOP_KIND)
     return { emitter: undefined, from: firstTagValue(event.tags, 'input'), isReduced: false };
   const { emitter, transforms } = (contentJson(event) as Unchecked | undefined)?.provenance ?? {};
@@ -40,65 +64,62 @@ export function provenanceOf(event: EventRecord): Provenance {
   };
 }
 
-/** A sealed record stands for the event inside it. */
-export function carrierIn(event: EventRecord): EventRecord | undefined {
-  const inner = event.kind === OWN_KINDS.sealed && isOwnRecord(event) ? unwrapped(event) : event;
-  return inner.kind === CARRIER_KIND && inner.protocol === 'aether' ? inner : undefined;
-}
-
-export function hashOf({ tags }: EventRecord): string {
-  return firstTagValue(tags, 'carrier') ?? '';
-}
-
-/** The first stored event of each carrier, by its hash, and by its hash and author. Nobody knew the hash before that one. */
-class Firsts {
-  readonly #found = new Map<string, { seq: number; event: EventRecord }>();
-  #bytes = 0;
-
-  async read(stored: AsyncIterable<EventRecord>): Promise<void> {
-    for await (const record of stored) {
-      const event = carrierIn(record);
-      this.#bytes += record.size;
-      if (this.#bytes > MAX_SOURCE_BYTES) return;
-      for (const key of event ? [hashOf(event), hashOf(event) + event.pubkey] : []) {
-        if (record.seq < (this.#found.get(key)?.seq ?? Infinity))
-          this.#found.set(key, { seq: record.seq, event: event as EventRecord });
-      }
+/** Whether its content has the hash in its tag, and its emitter published it. */
+function isGenuine(event: EventRecord): boolean {
+  const check = (): boolean => {
+    try {
+      const content = contentJson(event) as Hashed & Unchecked;
+      return (
+        pubkeyOf(String(content.provenance.emitter?.id)) === event.pubkey && carrierHash(content) === hashOf(event)
+      );
+    } catch {
+      return false;
     }
-  }
-
-  get(hash: string, author = ''): EventRecord | undefined {
-    return this.#found.get(hash + author)?.event;
-  }
+  };
+  const answer = genuineEvents.get(event.id) ?? check();
+  genuineEvents.set(event.id, answer);
+  return answer;
 }
 
-export async function carrierLinks(store: Shelf, events: readonly EventRecord[]): Promise<Map<EventRecord, Link[]>> {
+export async function carrierLinks(
+  store: Shelf,
+  events: readonly EventRecord[],
+): Promise<Map<EventRecord, Link[] | 'gone'>> {
   const claims = events.filter(isCarrierOrHop).map((event) => ({ event, ...provenanceOf(event) }));
-  const hashes = claims.flatMap(({ event, emitter, from }) => [
-    ...(emitter ? [hashOf(event)] : []),
-    ...(from ? [from] : []),
+  const sought = claims.flatMap(({ event, emitter, from }) => [
+    ...(emitter ? [{ hash: hashOf(event), author: emitter }] : []),
+    ...(from ? [{ hash: from }] : []),
   ]);
-  const firsts = new Firsts();
-  if (hashes.length === 0) return new Map();
-  const kinds = new Set([CARRIER_KIND, OWN_KINDS.sealed]);
-  await firsts.read(storedMatches(store, { protocols: ['aether'], kinds, tags: tagged('carrier', hashes) }));
+  if (sought.length === 0) return new Map();
 
-  // The first release sealed an original without its hash, but dated the record as its copy is.
-  const sealed = ownRecordsOf(OWN_KINDS.sealed);
-  const orphans = claims.filter(({ from, isReduced }) => isReduced && from && !firsts.get(from));
-  if (orphans.length > 0 && !(await storedMatches(store, sealed, 0, 1).next()).done) {
-    for (const time of new Set(orphans.map(({ event }) => event.createdAt)))
-      await firsts.read(storedMatches(store, { ...sealed, since: time, until: time }));
-  }
+  // A copy gives its source's hash away, so what was stored after it has to prove that it is that source.
+  const firstCopies = new Map<string | undefined, number>();
+  const placeOf = ({ seq }: EventRecord): number => seq || Infinity;
+  for (const { event, from } of claims)
+    firstCopies.set(from, Math.min(placeOf(event), firstCopies.get(from) ?? Infinity));
+  let bytes = 0;
+  const sources = new CarrierSources(store, sought, (event, seq) => {
+    const isLate = seq >= (firstCopies.get(hashOf(event)) ?? Infinity);
+    bytes += event.size;
+    const fits = bytes <= MAX_SOURCE_BYTES;
+    return {
+      source: fits ? event : event.contentAt <= MAX_OUTLINE_BYTES ? new Outline(event) : undefined,
+      countsAfter: isLate && !isGenuine(event) ? seq : 0,
+    };
+  });
+  await sources.read();
+  const orphans = claims.filter(({ from, isReduced }) => isReduced && from && !sources.get({ hash: from }));
+  await sources.readSealedAt(new Set(orphans.map(({ event }) => event.createdAt)));
 
-  const linksOf = ({ event, emitter, from, isReduced }: (typeof claims)[number]): Link[] => {
-    const emitted = emitter && firsts.get(hashOf(event), emitter);
-    if (emitted) return [{ source: emitted }];
-    const source = from && firsts.get(from);
-    return [
-      ...(emitter ? [{ source: new StandIn(event, { id: event.id, protocol: 'aether', pubkey: emitter }) }] : []),
-      ...(source ? [{ source, isReduced }] : []),
-    ];
+  const linksOf = ({ event, emitter, from, isReduced }: (typeof claims)[number]): Link[] | 'gone' => {
+    const emitted = emitter && sources.get({ hash: hashOf(event), author: emitter });
+    if (emitted) return emitted.source ? [{ source: emitted.source }] : 'gone';
+    const links = emitter
+      ? [{ source: new StandIn(event, { id: event.id, protocol: 'aether', pubkey: emitter }) }]
+      : [];
+    const found = from && sources.get({ hash: from });
+    if (!found || placeOf(event) <= found.countsAfter) return links;
+    return found.source ? [...links, { source: found.source, isReduced }] : 'gone';
   };
   return new Map(claims.map((claim) => [claim.event, linksOf(claim)]));
 }

@@ -5,7 +5,8 @@ import { claimedOriginalOf, mayBeCopy } from '../../event/copies.js';
 import { tagged } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROTOCOLS } from '../../event/rules.js';
-import { carrierIn, carrierLinks, hashOf } from './carrier-links.js';
+import { carrierLinks } from './carrier-links.js';
+import { carrierIn, hashOf } from './carrier-sources.js';
 import { type Link, type Shelf, StandIn, storedMatches } from './links.js';
 import { MirrorLinks } from './mirror-links.js';
 

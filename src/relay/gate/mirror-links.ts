@@ -4,9 +4,10 @@ import { claimedOriginalOf, type Original } from '../../event/copies.js';
 import { deletionTargets, NOSTR_DELETION_KIND } from '../../event/deletion.js';
 import { authorsOf, tagged } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
-import { type Link, type Shelf, StandIn, storedMatches } from './links.js';
+import { anyMatch, type Link, type Shelf, StandIn, storedMatches, taggedMatches } from './links.js';
 
 const PROFILE_KIND = 0;
+const DELETIONS = { protocols: ['nostr'], kinds: new Set([NOSTR_DELETION_KIND]) } as const;
 /** Of the originals that one lookup keeps whole. Small mirrors could otherwise name a gigabyte of them. */
 const MAX_ORIGINAL_BYTES = 32 * 1024 * 1024;
 const MAX_KNOWN_KEYS = 10_000;
@@ -71,11 +72,16 @@ export class MirrorLinks {
   /** A mirror that does not name its author leaves doubt about whose request counts, so for that one anybody's does. */
   async #withdrawn(claims: readonly Claim[]): Promise<EventRecord[]> {
     if (claims.length === 0) return [];
-    const [protocols, kinds] = [['nostr'] as const, new Set([NOSTR_DELETION_KIND])];
-    const ids = new Set(claims.map(([, { id }]) => id));
+    const [ids, crowded] = [new Set(claims.map(([, { id }]) => id)), new Set<string>()];
     const deleted = new Set<string>();
-    for await (const request of storedMatches(this.store, { protocols, kinds, tags: tagged('e', ids) })) {
-      for (const id of deletionTargets(request)?.ids ?? []) if (ids.has(id)) deleted.add(id).add(id + request.pubkey);
+    const take = (request: EventRecord | undefined): void => {
+      for (const id of (request && deletionTargets(request)?.ids) ?? [])
+        if (ids.has(id)) deleted.add(id).add(id + request?.pubkey);
+    };
+    for await (const request of taggedMatches(this.store, DELETIONS, 'e', ids, crowded)) take(request);
+    for (const [, { id, author }] of claims) {
+      if (author && crowded.has(id) && !deleted.has(id + author))
+        take(await anyMatch(this.store, { ...DELETIONS, ...authorsOf([author]), tags: tagged('e', [id]) }));
     }
     const ended = await this.#profilesEnded(
       claims.flatMap(([{ kind }, { author }]) => (kind === PROFILE_KIND && author) || []),
@@ -88,21 +94,28 @@ export class MirrorLinks {
   /** For each author, the time up to which their profiles have been replaced, or deleted by address. */
   async #profilesEnded(authors: readonly string[]): Promise<Map<string, bigint>> {
     const ended = new Map<string, bigint>();
-    const theirs = { protocols: ['nostr'] as const, ...authorsOf(authors) };
-    const addresses = tagged(
-      'a',
-      authors.map((author) => `${PROFILE_KIND}:${author}:`),
-    );
-    const filters = [
-      { ...theirs, kinds: new Set([PROFILE_KIND]) },
-      { ...theirs, kinds: new Set([NOSTR_DELETION_KIND]), tags: addresses },
-    ];
-    for (const filter of authors.length > 0 ? filters : []) {
-      for await (const { pubkey, kind, createdAt } of storedMatches(this.store, filter)) {
-        const until = kind === PROFILE_KIND ? createdAt - 1n : createdAt;
-        if (until > (ended.get(pubkey) ?? -1n)) ended.set(pubkey, until);
-      }
+    if (authors.length === 0) return ended;
+    const { store } = this;
+    const end = (author: string, until: bigint): void => {
+      if (until > (ended.get(author) ?? -1n)) ended.set(author, until);
+    };
+    const profiles = { protocols: DELETIONS.protocols, ...authorsOf(authors), kinds: new Set([PROFILE_KIND]) };
+    for await (const { pubkey, createdAt } of storedMatches(store, profiles)) end(pubkey, createdAt - 1n);
+    const [addresses, crowded] = [new Map(authors.map((author) => [addressOf(author), author])), new Set<string>()];
+    const take = (request: EventRecord | undefined): void => {
+      if (request && deletionTargets(request)?.addresses.has(`nostr:${addressOf(request.pubkey)}`))
+        end(request.pubkey, request.createdAt);
+    };
+    const theirs = { ...DELETIONS, ...authorsOf(authors) };
+    for await (const request of taggedMatches(store, theirs, 'a', addresses.keys(), crowded)) take(request);
+    for (const [address, author] of addresses) {
+      if (crowded.has(address))
+        take(await anyMatch(store, { ...DELETIONS, ...authorsOf([author]), tags: tagged('a', [address]) }));
     }
     return ended;
   }
+}
+
+function addressOf(author: string): string {
+  return `${PROFILE_KIND}:${author}:`;
 }
