@@ -31,7 +31,7 @@ export interface Case extends Subject {
 }
 
 export interface RulesetOptions {
-  /** Whether content may be looked into. */
+  /** Whether what is published may be looked into. */
   readonly carriers: boolean;
   /** The stages of a rule that names none. */
   readonly usualStages?: readonly Stage[];
@@ -138,7 +138,9 @@ export class Ruleset {
   /** Goes through the rules in order, until one allows or refuses. If none does, `otherwise` holds. */
   decide(stage: Stage, given: Case, otherwise: 'allow' | 'deny' = 'allow'): Verdict {
     const { event, carrier, waived } = given;
-    const facts = new Facts(given, this.#carriers && isOfKind(event, CARRIER_KIND), this.#tenantsOf);
+    // A rule that keeps a carrier in must not go blind at a start without carriers.
+    const looksInside = (this.#carriers || stage !== 'publish') && isOfKind(event, CARRIER_KIND);
+    const facts = new Facts(given, looksInside, this.#tenantsOf);
     let reductions: Reduction[] | undefined;
     for (const rule of this.#byStage[stage]) {
       const { name, action } = rule;

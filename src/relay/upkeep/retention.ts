@@ -1,5 +1,5 @@
 // Which events an operator no longer wants kept, by protocol, kind and age.
-import { PROTOCOL_KIND } from '../../event/aether/carrier-kinds.js';
+import { CARRIER_KIND, PROTOCOL_KIND } from '../../event/aether/carrier-kinds.js';
 import { isOwnRecord } from '../../event/aether/own-records.js';
 import { quoted } from '../../event/errors.js';
 import type { Filter } from '../../event/filter/filter.js';
@@ -43,15 +43,22 @@ export function parseRetention(text: string): RetentionRule[] {
   });
 }
 
+function covers({ protocols, firstKind, lastKind }: RetentionRule, protocol: Protocol, kind: number): boolean {
+  const covered = protocols.includes(protocol) && kind >= firstKind && kind <= lastKind;
+  // Carriers cannot be validated without their protocol, so a rule covers that only by its number.
+  return covered && (protocol !== 'aether' || kind !== PROTOCOL_KIND || firstKind === lastKind);
+}
+
 /** The first rule that covers an event decides. */
 export function ruleFor(rules: readonly RetentionRule[], event: EventRecord): RetentionRule | undefined {
-  const { protocol, kind } = event;
-  if (isOwnRecord(event) && kind !== OWN_KINDS.sealed) return undefined;
-  return rules.find(({ protocols, firstKind, lastKind }) => {
-    const covered = protocols.includes(protocol) && kind >= firstKind && kind <= lastKind;
-    // Carriers cannot be validated without their protocol, so a rule covers that only by its number.
-    return covered && (protocol !== 'aether' || kind !== PROTOCOL_KIND || firstKind === lastKind);
-  });
+  const first = (kind: number): RetentionRule | undefined => rules.find((rule) => covers(rule, event.protocol, kind));
+  const own = first(event.kind);
+  if (!isOwnRecord(event)) return own;
+  if (event.kind !== OWN_KINDS.sealed || !own) return undefined;
+  if (own.firstKind === own.lastKind) return own;
+  // A sealed original takes its reduced copy with it, so it lasts at least as long as carriers do.
+  const ofCarriers = first(CARRIER_KIND);
+  return ofCarriers && (ofCarriers.maxAgeMs > own.maxAgeMs ? ofCarriers : own);
 }
 
 /** Finds at least the events that the rule would remove. */
@@ -62,5 +69,6 @@ export function filterFor(
   if (maxAgeMs > now) return undefined;
   const count = lastKind - firstKind + 1;
   const kinds = count > MAX_KINDS_SOUGHT ? undefined : new Set(Array.from({ length: count }, (_, i) => firstKind + i));
+  if (kinds?.has(CARRIER_KIND)) kinds.add(OWN_KINDS.sealed);
   return { protocols, kinds, until: BigInt(now - maxAgeMs) * NS_PER_MS, limit: Infinity };
 }

@@ -55,7 +55,7 @@ export class Census {
     const { onStored, removals } = backstageOf(this.relay);
     const counter = this.#counter;
     onStored((event) => {
-      if (event.protocol === 'nostr' || !matchesAny(FOLLOWED, event)) return;
+      if (!matchesAny(FOLLOWED, event)) return;
       if (counter.isOpen && counter.position >= this.#lastDue) counter.position = event.seq - 1;
       this.#lastDue = event.seq;
       this.#isInUse ||= event.protocol === 'anp2';

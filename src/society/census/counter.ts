@@ -1,6 +1,7 @@
 // Brings the census up to date with the log, a step at a time. An event counts if the gate lets everyone have it, so
 // when that may have changed, it is put to the gate again.
 import { LRUCache } from 'lru-cache';
+import { deletionTargets, NOSTR_DELETION_KIND } from '../../event/deletion.js';
 import { authorsOf, type Filter, tagged } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROTOCOLS } from '../../event/rules.js';
@@ -22,7 +23,12 @@ import { ALL_OF_ANP2, hasAnp2Events, positionOf } from '../place.js';
 import { type Batch, LINE, type Names, type Progress, type Row, STATE } from './rows.js';
 import type { CensusApi } from './worker.js';
 
-export const FOLLOWED: readonly Filter[] = [ALL_OF_ANP2, ownRecordsOf(OWN_KINDS.listEntry)];
+/** A Nostr deletion withdraws mirrors. */
+export const FOLLOWED: readonly Filter[] = [
+  ALL_OF_ANP2,
+  ownRecordsOf(OWN_KINDS.listEntry),
+  { protocols: ['nostr'], kinds: new Set([NOSTR_DELETION_KIND]), limit: 0 },
+];
 const EVENTS_PER_STEP = 1000;
 
 export class Counter {
@@ -109,6 +115,8 @@ export class Counter {
           await this.#judgeAgent(pubkey, seq);
       }
     }
+    const deleted = page.events.flatMap((event) => [...(deletionTargets(event)?.ids ?? [])]);
+    while (deleted.length > 0) await this.#judgeAgain({ tags: tagged('proxy', deleted.splice(0, EVENTS_PER_STEP)) });
     const declarers = events.filter(({ kind }) => kind === KIND.capability || kind === KIND.revoke);
     const batch = {
       rows: await this.#rowsOf(events),
