@@ -30,6 +30,10 @@ import { MAX_UINT64, NS_PER_MS } from './time.js';
 
 const scratch = new ByteWriter();
 const MAX_EXPIRY_MS = 2 ** 48 - 1;
+/** Decoded tags take up to twenty times their bytes, so of events with more bytes of them only the latest keep theirs. */
+const WIDE_TAGS_BYTES = 16 * 1024;
+const MAX_WIDE_BYTES = 512 * 1024;
+const wide: EventRecord[] = [];
 
 export function rulesOf(protocol: Protocol): ProtocolRules {
   if (protocol === 'aether') return aether;
@@ -132,7 +136,17 @@ export class EventRecord {
   }
 
   get tags(): readonly Tag[] {
-    this.#tags ??= this.rules.unpackTags(this.packedTags);
+    return this.#tags ?? this.#decodeTags();
+  }
+
+  #decodeTags(): readonly Tag[] {
+    const { packedTags } = this;
+    if (packedTags.length > WIDE_TAGS_BYTES) {
+      while (wide.length > 1 && wide.reduce((sum, { contentAt }) => sum + contentAt, 0) > MAX_WIDE_BYTES)
+        (wide.shift() as EventRecord).#tags = undefined;
+      wide.push(this);
+    }
+    this.#tags = this.rules.unpackTags(packedTags);
     return this.#tags;
   }
 

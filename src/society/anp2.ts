@@ -18,6 +18,7 @@ import { HiddenWatch } from './hidden-watch.js';
 import { KIND } from './kinds.js';
 import { Bookkeeper } from './ledger/bookkeeper.js';
 import type { Charter } from './ledger/ledger.js';
+import type { Version } from './ledger/versions.js';
 import { Embeddings, type EmbeddingsEndpoint } from './neighbors/embeddings.js';
 import { Neighbors } from './neighbors/neighbors.js';
 import { TfIdf } from './neighbors/tf-idf.js';
@@ -120,12 +121,18 @@ export class Anp2 {
   /** Whether this stored event may have ended its author's `invite_only`, so that what was passed over can be sent. */
   uncoversAuthor(event: EventRecord): boolean {
     const { protocol, kind, pubkey, id } = event;
-    const { versions } = this.#society.ledger;
+    const { versions, revocations } = this.#society.ledger;
     if (protocol !== 'anp2' || (kind !== KIND.profile && kind !== KIND.revoke) || !versions.isShy(pubkey)) return false;
     const revoked = new Set(idsIn(event, 'e'));
-    const [before] = versions.of(pubkey, KIND.profile, 1, (version) =>
-      kind === KIND.revoke ? revoked.has(version.id) : version.id !== id && secondsToNs(version.at) <= event.createdAt,
-    );
+    const wasInForce = (version: Version): boolean => {
+      const isPrivate = version.discoverability === 'invite_only';
+      if (kind === KIND.revoke) return isPrivate && revoked.has(version.id);
+      // Revoking a public profile brings back the privacy of the one before.
+      return (
+        version.id !== id && secondsToNs(version.at) <= event.createdAt && (isPrivate || revocations.stands(version))
+      );
+    };
+    const [before] = versions.of(pubkey, KIND.profile, 1, wasInForce);
     return before?.discoverability === 'invite_only' && versions.discoverabilityOf(pubkey) !== 'invite_only';
   }
 

@@ -21,6 +21,15 @@ export function anp2Policy(society: Society): Policy {
     event.protocol === 'anp2' &&
     (event.kind === KIND.revoke ||
       (event.kind === KIND.profile && (discoverabilityIn(event) !== undefined || ledger.versions.isShy(event.pubkey))));
+  /** A profile begins or ends its agent's privacy even if it is hidden, or on another branch. */
+  const bearsOnPrivacy = (event: EventRecord): boolean => {
+    const { id, kind, pubkey } = event;
+    const deciding = (): string | undefined => ledger.versions.decidingProfileOf(pubkey)?.id;
+    return (
+      kind === KIND.profile &&
+      (discoverabilityIn(event) !== undefined || society.memo.of(`deciding ${pubkey}`, deciding) === id)
+    );
+  };
   /** Weights fade with idleness, and a silent sovereign is succeeded. */
   const showsActivity = ({ id, pubkey, createdAt }: EventRecord): boolean =>
     (ledger.votes.vouched.has(pubkey) || society.decrees.holders.has(pubkey)) &&
@@ -38,9 +47,9 @@ export function anp2Policy(society: Society): Policy {
       // At ANP2's own door anyone may ask for what is revoked, hidden or on another branch. Its `Reader` narrows that.
       if (door === DOOR && !isSource) return !isPrivate(society, event, pubkeys.values().next().value);
       if (obstacleTo(society, event, PUBLIC) === undefined) return true;
-      // An act that is revoked stays in force, and a private agent's profile is what makes it private.
-      const restricts = OPEN_KINDS.has(event.kind) || discoverabilityIn(event) !== undefined || isTrustedStance(event);
-      return restricts && isReplica === true && !isSource;
+      if (!isReplica || isSource) return false;
+      // An act that is revoked stays in force.
+      return OPEN_KINDS.has(event.kind) || bearsOnPrivacy(event) || isTrustedStance(event);
     },
 
     withdraws,

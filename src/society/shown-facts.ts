@@ -25,7 +25,8 @@ export interface Sources {
 /** What `pick` takes from each of these events that the gate passes, by id. */
 export type Load = <Part>(ids: Iterable<string>, pick: (event: EventRecord) => Part) => Promise<Map<string, Part>>;
 
-const MAX_CITERS = 1000;
+/** Of each event, where several are asked about. */
+const MAX_CITERS = 200;
 
 export class ShownFacts {
   readonly #society: Society;

@@ -130,3 +130,23 @@ test('a retention rule for a kind that restricts is warned of', async () => {
     'anp2:7',
   ]);
 });
+
+test.each(['up', 'down'])(
+  '%s: a peer follows invite_only through a revoked profile, and one on a branch',
+  async (direction) => {
+    const [origin, peer] = await pair(direction);
+    const publish = async (...events: EventRecord[]) => {
+      const last = signed(other, 1);
+      for (const event of [...events, last]) await origin.client.publish(event);
+      await until(() => has(peer, last));
+    };
+    const [closed, open] = ['invite_only', 'public'].map((discoverability) => signed(shy, 0, { discoverability }));
+    const meanwhile = signed(shy, 1);
+    await publish(closed, open);
+    await publish(signed(shy, 9, '', [['e', open.id]]), meanwhile);
+    expect(await has(peer, meanwhile)).toBe(false);
+    await publish(signed(shy, 0, {}, [['branch', 'b-00000000']]));
+    expect(await has(origin, meanwhile)).toBe(true);
+    await until(() => has(peer, meanwhile));
+  },
+);

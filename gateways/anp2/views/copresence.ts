@@ -66,10 +66,9 @@ export async function copresenceOf(reader: Reader, agent: string, sinceSeconds: 
       .sort(newestFirst)
       .slice(0, SAMPLES.citation)
       .map(({ id }) => id),
-    (event) => ({ other: event.pubkey, cited: citedBy(event) }),
+    (event) => ({ other: event.pubkey, cited: citedBy(event).filter((source) => sources.has(source)) }),
   );
-  for (const { other, cited } of claims.values())
-    for (const source of cited) if (sources.has(source)) meet(other, 'citation', source);
+  for (const { other, cited } of claims.values()) for (const source of cited) meet(other, 'citation', source);
 
   const names = await reader.facts.capabilitiesOf(agent);
   const most = Math.floor(SAMPLES.capability / names.length);

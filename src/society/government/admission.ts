@@ -3,6 +3,7 @@ import type { EventRecord } from '../../event/record.js';
 import { nsToSeconds } from '../../event/time.js';
 import { idsIn } from '../content.js';
 import { ACT_KINDS, KIND } from '../kinds.js';
+import type { Entry } from '../ledger/entry.js';
 import { isFlagOf } from '../ledger/flags.js';
 import { APPEAL_COOLDOWN_SECONDS } from './moderation.js';
 import type { Society } from './society.js';
@@ -23,9 +24,12 @@ export function societyRefusal(
   const ban = rulings.bans.get(pubkey);
   if (ban) return new RelayError('blocked', `this agent was banned by event ${ban.id}`, { reason: 'banned' });
   if (kind !== KIND.flag || !isFlagOf('appeal', event)) return undefined;
-  const earlier = idsIn(event, 'e').flatMap((target) => ledger.flags.appealsOf(target, pubkey));
-  const near = earlier.findLast((appeal) => Math.abs(appeal.at - at) < APPEAL_COOLDOWN_SECONDS);
-  if (!near || earlier.some((appeal) => appeal.id === id)) return undefined;
+  const targets = idsIn(event, 'e');
+  const [since, until] = [at - APPEAL_COOLDOWN_SECONDS + 1, at + APPEAL_COOLDOWN_SECONDS - 1];
+  let near: Entry | undefined;
+  for (const target of targets.toReversed()) near ??= ledger.flags.appealBetween(target, pubkey, since, until);
+  const isKnown = (): boolean => ledger.flags.appealsOf(targets[0] as string, pubkey).some((each) => each.id === id);
+  if (!near || isKnown()) return undefined;
   const retryAfterMs = 1000 * Math.max(1, near.at + APPEAL_COOLDOWN_SECONDS - charter.now());
   return new RelayError('rate_limited', 'an event may be appealed once in 24 hours', {
     reason: 'appeal_cooldown',

@@ -11,6 +11,7 @@ import { SORT, type StoredEntry } from '../ledger/facts.js';
 import type { Charter, Ledger } from '../ledger/ledger.js';
 import { DISCUSSION_SECONDS, sideOf } from '../ledger/motions.js';
 import type { Discoverability } from '../ledger/versions.js';
+import { Memo } from '../memo.js';
 import { Decrees } from './decrees.js';
 import { deliberate, isBacked, type Outcome } from './deliberate.js';
 import { judge } from './judge.js';
@@ -64,6 +65,8 @@ export class Society {
   readonly charter: Charter;
   /** Told after each weighing. */
   readonly listeners: Set<() => void> = new Set();
+  /** For what is asked of every event of a page, and takes as long as its author cares to make it. */
+  readonly memo: Memo = new Memo();
   #outcome: Outcome;
   #decrees: Decrees | undefined;
   #rulings: Rulings | undefined;
@@ -155,6 +158,7 @@ export class Society {
   /** `witnesses` take the place of removed events in showing that their authors were active. */
   remove(seqs: readonly number[], witnesses: readonly StoredEntry[]): void {
     const { ledger } = this;
+    this.memo.clear();
     const facts = seqs.flatMap((seq) => ledger.remove(seq));
     for (const witness of witnesses) ledger.activeDays.add(witness);
     for (const { sort, author, at } of facts) {
@@ -184,6 +188,7 @@ export class Society {
     const { kind, pubkey } = event;
     const day = dayOf(nsToSeconds(event.createdAt));
     const isNewDay = ledger.add(event);
+    this.memo.clear();
     const changesVotes = kind === KIND.vote || kind === KIND.revoke;
     const isVouched = ledger.votes.vouched.has(pubkey);
     if (isVouched) {
@@ -194,7 +199,7 @@ export class Society {
     if (kind === KIND.flag) for (const id of idsIn(event, 'e')) this.#flagHistories.delete(id);
     else if (kind === KIND.revoke)
       this.#voiced(
-        idsIn(event, 'e').filter((id) => ledger.motions.byId(id)?.author === pubkey),
+        idsIn(event, 'e').filter((id) => isBacked(ledger, id) && ledger.motions.byId(id)?.author === pubkey),
         day,
       );
     else if (kind === KIND.proposal) this.#voiced([event.id, ...ledger.motions.revisedBy(event.id)], day);
@@ -297,5 +302,6 @@ export class Society {
   #forgetRulings(): void {
     this.#rulings = undefined;
     this.#flagHistories.clear();
+    this.memo.clear();
   }
 }

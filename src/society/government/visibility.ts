@@ -65,7 +65,8 @@ export function countsAsFollow(society: Society, follow: Entry): boolean {
 export function admits(society: Society, agent: string, reader: string | undefined): boolean {
   const { versions, follows } = society.ledger;
   if (agent === reader || versions.discoverabilityOf(agent) !== 'invite_only') return true;
-  return reader !== undefined && follows.agentsOf(agent, reader).some((follow) => countsAsFollow(society, follow));
+  const invites = (): boolean => follows.agentsOf(agent, reader).some((follow) => countsAsFollow(society, follow));
+  return reader !== undefined && society.memo.of(`invites ${agent} ${reader}`, invites);
 }
 
 export function isPrivate(society: Society, event: EventRecord, reader: string | undefined): boolean {
@@ -101,5 +102,7 @@ export function isWithheld(society: Society, entry: Entry, lens: Lens): boolean 
 }
 
 export function isOverwritten(society: Society, { id, pubkey, kind }: EventRecord, lens: Lens): boolean {
-  return ANP2_OVERWRITTEN_KINDS.has(kind) && currentVersion(society, pubkey, kind, lens)?.id !== id;
+  if (!ANP2_OVERWRITTEN_KINDS.has(kind)) return false;
+  const question = `current ${pubkey} ${kind} ${lens.asOf} ${lens.includeRevoked} ${lens.branches}`;
+  return society.memo.of(question, () => currentVersion(society, pubkey, kind, lens)?.id) !== id;
 }

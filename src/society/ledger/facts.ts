@@ -82,7 +82,7 @@ export class Facts<Value = null> {
       VALUES (${sort}, ${key('subject')}, ${key('item')}, :at, :seq, unhex(:id), unhex(:author), :value)`);
     this.#ofSubject = rows('ORDER BY item, at DESC, id');
     this.#ofItem = rows(`AND item = ${key('item')} ORDER BY at DESC, id`);
-    this.#between = rows(`AND item = x'' AND at BETWEEN :since AND :until ORDER BY at DESC, id`);
+    this.#between = rows(`AND item = ${key('item')} AND at BETWEEN :since AND :until ORDER BY at DESC, id`);
     this.#afterItem = rows(`AND item > ${key('item')} ORDER BY item`);
     this.#items = db
       .prepare<[object], string>(
@@ -111,9 +111,9 @@ export class Facts<Value = null> {
     return item === undefined ? this.#read(this.#ofSubject, { subject }) : this.#read(this.#ofItem, { subject, item });
   }
 
-  /** For facts without an item. Both ends count. */
-  between(subject: string, since: number, until: number): Iterable<Fact<Value>> {
-    return this.#read(this.#between, { subject, since, until });
+  /** Both ends count. */
+  between(subject: string, since: number, until: number, item = ''): Iterable<Fact<Value>> {
+    return this.#read(this.#between, { subject, item, since, until });
   }
 
   afterItem(subject: string, item: string): Iterable<Fact<Value>> {

@@ -61,6 +61,11 @@ export class Flags {
     return this.#by.items(agent);
   }
 
+  /** The author's latest appeal of the event between the two times. */
+  appealBetween(id: string, author: string, since: number, until: number): Entry | undefined {
+    return taken(this.#appeals.between(id, since, until, author), 1)[0];
+  }
+
   /** Oldest first. */
   appealsOf(id: string, author: string): Entry[] {
     return taken(this.#appeals.scan(id, author)).reverse();

@@ -1,7 +1,10 @@
 import type { Database } from 'better-sqlite3';
 import type { EventRecord } from '../../event/record.js';
 import { idsIn, namesIn } from '../content.js';
-import { type Fact, Facts, named, SORT, type StoredEntry, taken } from './facts.js';
+import { type Fact, Facts, MAX_FACTS, named, SORT, type StoredEntry, taken } from './facts.js';
+
+/** Of the topics that one agent follows, a view reads this much. */
+const MAX_TOPIC_CHARACTERS = 2_000_000;
 
 /** Each method gives the follows that were ever signed, whether or not they still count. */
 export class Follows {
@@ -29,7 +32,14 @@ export class Follows {
   }
 
   topicsOf(follower: string): Fact[] {
-    return taken(this.#topics.scan(follower)).map((fact) => ({ ...fact, item: JSON.parse(fact.item) }));
+    const found: Fact[] = [];
+    let characters = 0;
+    for (const fact of this.#topics.scan(follower)) {
+      characters += fact.item.length;
+      if (characters > MAX_TOPIC_CHARACTERS || found.length === MAX_FACTS) break;
+      found.push({ ...fact, item: JSON.parse(fact.item) });
+    }
+    return found;
   }
 
   followersOf(agent: string): Fact[] {

@@ -75,13 +75,17 @@ export class Versions {
     return this.#shy.has(agent);
   }
 
+  /** The profile that says who may read an agent that ever asked to be less than public. */
+  decidingProfileOf(agent: string): Version | undefined {
+    return this.isShy(agent) ? this.of(agent, KIND.profile, 1, (each) => this.revocations.stands(each))[0] : undefined;
+  }
+
   /** By its latest profile on any branch, and whatever time is asked about: nobody is exposed by another's choice of view. */
   discoverabilityOf(agent: string): Discoverability {
     if (this.#shy.isEmpty) return 'public';
     let found = this.#discoverabilities.get(agent);
     if (found) return found;
-    const [latest] = this.isShy(agent) ? this.of(agent, KIND.profile, 1, (each) => this.revocations.stands(each)) : [];
-    found = latest?.discoverability ?? 'public';
+    found = this.decidingProfileOf(agent)?.discoverability ?? 'public';
     this.#discoverabilities.set(agent, found);
     return found;
   }

@@ -6,6 +6,8 @@ const TERM_BITS = 24;
 const COUNT_BITS = 8;
 const MAX_COUNT = 2 ** COUNT_BITS - 1;
 const MAX_TERMS = 128;
+/** About 20 MB. While it is full, a term that nobody else uses is left out. */
+const MAX_VOCABULARY = 200_000;
 /** A comparison reads about this many uses of its terms, and works out the cosine for this many agents. */
 const [MAX_USERS_READ, CANDIDATES] = [10_000, 150];
 const UNSPACED =
@@ -48,7 +50,9 @@ export class TfIdf implements Space {
   async place(texts: ReadonlyMap<string, string>): Promise<void> {
     for (const [agent, text] of texts) {
       this.#remove(agent);
-      const document = { agent, entries: entriesOf(text), shared: 0 };
+      const isFull = this.#users.size >= MAX_VOCABULARY;
+      const entries = entriesOf(text).filter((entry) => !isFull || this.#users.has(entry >>> COUNT_BITS));
+      const document = { agent, entries, shared: 0 };
       if (document.entries.length > 0) this.#documents.set(agent, document);
       for (const entry of document.entries) append(this.#users, entry >>> COUNT_BITS, document);
     }
