@@ -48,6 +48,7 @@ function information(
       45,
       ...(search === 'on' ? [50] : []),
       59,
+      62,
       67,
       70,
       77,

@@ -49,8 +49,8 @@ const ACCEPTED = {
   superseded: 'duplicate: already have a newer version of this event',
 };
 
-function explain({ code, message, detail: { reason } }: RelayError): string {
-  return `${PREFIXES_BY_REASON[reason ?? ''] ?? PREFIXES[code]}: ${message}`;
+function explain({ code, message, detail: { reason, prefix } }: RelayError): string {
+  return `${prefix ?? PREFIXES_BY_REASON[reason ?? ''] ?? PREFIXES[code]}: ${message}`;
 }
 
 function send(channel: Channel, ...message: unknown[]): void {

@@ -34,6 +34,8 @@ function emptyList(): List {
 export class Lists {
   readonly allowed: List = emptyList();
   readonly banned: List = emptyList();
+  /** The keys that have been taken off the allow list. */
+  readonly #former = new Set<string>();
   readonly #clock = new RecordClock();
 
   get isEmpty(): boolean {
@@ -47,6 +49,7 @@ export class Lists {
     const entries = this[listing as Listing][subject as ListSubject];
     if (firstTagValue(record.tags, 'listed') === undefined) entries.delete(value);
     else entries.set(value, record.text);
+    if (entries === this.allowed.pubkey) this.#former[entries.has(value) ? 'delete' : 'add'](value);
   }
 
   /** The records that put a value on a list, or without a reason take it off. Allowing it also lifts its ban. */
@@ -75,6 +78,16 @@ export class Lists {
   hasMember(keys: Iterable<string>): boolean {
     for (const key of keys) if (this.allowed.pubkey.has(key) && !this.banned.pubkey.has(key)) return true;
     return false;
+  }
+
+  /** Whether the key is a member, was one, or is banned. */
+  knows(key: string): boolean {
+    return this.allowed.pubkey.has(key) || this.#former.has(key) || this.banned.pubkey.has(key);
+  }
+
+  /** Whether the operator has named this very event or its kind, whoever sends it. */
+  bars({ id, kind }: EventRecord): boolean {
+    return this.banned.event.has(id) || this.banned.kind.has(String(kind));
   }
 
   withholds(event: EventRecord): boolean {

@@ -2,6 +2,7 @@
 
 import { CARRIER_KIND, HOP_KIND } from '../event/aether/carrier-kinds.js';
 import { isOwnRecord } from '../event/aether/own-records.js';
+import { isRemovalRequest } from '../event/deletion.js';
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import { type Backstage, backstageOf } from '../relay/backstage.js';
@@ -13,12 +14,15 @@ import {
   type Diversion,
   IMPORT_DOOR,
   type Policy,
+  type Ruling,
   type SeenEvents,
 } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
 import { queryPages } from '../relay/store.js';
 import { oneAtATime } from '../relay/turn.js';
 import type { Inspector, Passage } from './inspector.js';
+import type { Departures } from './leaving/departures.js';
+import { removesAnything } from './leaving/traces.js';
 import { type Listing, type ListSubject, Lists } from './lists.js';
 import { membersOnly } from './members.js';
 import { type Held, Quarantine } from './quarantine.js';
@@ -52,14 +56,20 @@ export class Membrane {
     private readonly relay: Relay,
     /** Absent where there are neither rules nor carriers. */
     private readonly inspector: Inspector | undefined,
+    private readonly departures: Departures,
     private readonly membership: Membership,
   ) {
     this.#backstage = backstageOf(relay);
   }
 
   /** Must be called before any client can publish, and after the policies that are to refuse first. */
-  static async start(relay: Relay, inspector: Inspector | undefined, membership: Membership): Promise<Membrane> {
-    const membrane = new Membrane(relay, inspector, membership);
+  static async start(
+    relay: Relay,
+    inspector: Inspector | undefined,
+    departures: Departures,
+    membership: Membership,
+  ): Promise<Membrane> {
+    const membrane = new Membrane(relay, inspector, departures, membership);
     const { store, removals, onStored } = membrane.#backstage;
     if (membership.read === 'members')
       relay.addPolicy(membersOnly((keys) => membrane.lists.hasMember(keys), membership.memberPeers));
@@ -140,12 +150,25 @@ export class Membrane {
     return held;
   }
 
-  readonly #review = (event: EventRecord, client: Client, seen: SeenEvents): RelayError | Diversion | undefined => {
+  readonly #review = (event: EventRecord, client: Client, seen: SeenEvents): Ruling | Promise<Ruling> => {
     // A mirror's original has been through here, and so has what is released.
     if (client.door === BRIDGE_DOOR || client.door === RELEASE_DOOR || isOwnRecord(event)) return undefined;
     // An export holds the lists, and events from before they were made.
     const listed = client.door === IMPORT_DOOR ? undefined : this.lists.refusal(event, client, this.membership.inbox);
-    if (listed) return listed;
+    if (!listed) return this.#reviewByRules(event, client, seen);
+    if (!isRemovalRequest(event) || this.lists.bars(event)) return listed;
+    return this.#isLeaving(event).then((isLeaving) => (isLeaving ? this.#reviewByRules(event, client, seen) : listed));
+  };
+
+  /** Whoever has events here may take them away. A request that takes nothing would be a way round the lists. */
+  async #isLeaving(request: EventRecord): Promise<boolean> {
+    const { departures, lists } = this;
+    if (departures.isForOthers(request)) return false;
+    if (departures.isFirstRequest(request) && lists.knows(request.pubkey)) return true;
+    return removesAnything(this.#backstage.store, request);
+  }
+
+  #reviewByRules(event: EventRecord, client: Client, seen: SeenEvents): Ruling {
     const waived = this.lists.allowed.event.has(event.id)
       ? VOUCHED
       : client.door === IMPORT_DOOR || seen.has(event) || this.quarantine.held.has(event.id)
@@ -160,7 +183,7 @@ export class Membrane {
     } finally {
       if (refunds.length > 0) this.#refunds.set(event, refunds);
     }
-  };
+  }
 
   /** Anyone can send an event again, which must not use up its author's limits. */
   readonly #cameToNothing = (event: EventRecord): void => {

@@ -15,7 +15,9 @@ function dataCommand(name: keyof typeof Actions.ACTIONS, description: string, ..
   return addSettings(command, [
     'data',
     'storage',
-    ...(name === 'import' || name === 'sync' ? (['durability', 'maxEventBytes', 'policy', 'carriers'] as const) : []),
+    ...(name === 'import' || name === 'sync'
+      ? (['durability', 'maxEventBytes', 'policy', 'carriers', 'publicUrl'] as const)
+      : []),
     ...(name === 'sync'
       ? ([
           'trustSeed',
@@ -25,6 +27,8 @@ function dataCommand(name: keyof typeof Actions.ACTIONS, description: string, ..
           'memberPeers',
           'privateKinds',
           'inbox',
+          'writePolicy',
+          'writePolicySeconds',
           'lift',
         ] as const)
       : []),

@@ -115,12 +115,17 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
   const startPipeline = async () => {
     const relay = await Relay.start({ store, limits: limitsOf(config), report });
     relay.addPolicy({ review: contentRefusal });
-    const { membrane, stop } = await startMembrane(relay, config, createLog('warn')).catch(async (error: unknown) => {
-      await relay.close();
-      throw error;
-    });
-    stop();
-    return { relay, membrane, peer: innerPeer(relay, IMPORT_DOOR) };
+    const { membrane, departures, stop, close } = await startMembrane(relay, config, createLog('warn')).catch(
+      async (error: unknown) => {
+        await relay.close();
+        throw error;
+      },
+    );
+    const end = async (): Promise<void> => {
+      await departures.eraser.run().then(stop);
+      await relay.close().finally(close);
+    };
+    return { relay, membrane, peer: innerPeer(relay, IMPORT_DOOR), end };
   };
   let removals: Removals | undefined;
   let hasErasedAnp2 = false;
@@ -153,6 +158,7 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
         access = await startAccess(relay, config, createLog('warn'), 'one command');
         return await syncWith(access, request, new AbortController().signal);
       } finally {
+        await access?.departures.eraser.run();
         await access?.stop();
         await relay.close();
         await access?.close();
@@ -170,7 +176,7 @@ function openedHere(config: Config, store: ManagedStore, release: () => void): S
       return backstageOf((await pipeline).relay).groups.manage(order, { owner, client: undefined });
     },
     async close() {
-      await (await pipeline?.catch(() => undefined))?.relay.close();
+      await (await pipeline?.catch(() => undefined))?.end();
       await store.close().finally(release);
     },
   };

@@ -3,6 +3,8 @@ import { isHex } from './bytes/bytes.js';
 import type { EventRecord } from './record.js';
 
 export const NOSTR_DELETION_KIND = 5;
+/** NIP-62. */
+export const NOSTR_VANISH_KIND = 62;
 export const NOSTR_GIFT_WRAP_KIND = 1059;
 
 export interface DeletionTargets {
@@ -11,8 +13,13 @@ export interface DeletionTargets {
   readonly addresses: ReadonlySet<string>;
 }
 
+/** A request to delete or to vanish. */
+export function isRemovalRequest({ protocol, kind }: EventRecord): boolean {
+  return (kind === NOSTR_DELETION_KIND || kind === NOSTR_VANISH_KIND) && protocol === 'nostr';
+}
+
 export function isDeletable(event: EventRecord): boolean {
-  return event.protocol === 'nostr' && event.kind !== NOSTR_DELETION_KIND;
+  return event.protocol === 'nostr' && !isRemovalRequest(event);
 }
 
 /** The keys that may delete the event. A gift wrap's author is a key that was thrown away (NIP-59). */

@@ -14,6 +14,8 @@ export type ErrorCode =
 export interface RefusalDetail {
   /** A finer cause, for the doors whose protocol has a name for it, such as `auth_required`. */
   readonly reason?: string;
+  /** Nostr's word for the cause, where an operator's program has chosen one. */
+  readonly prefix?: string | undefined;
   readonly retryAfterMs?: number | undefined;
   /** With `pow_required`, the leading zero bits that would have done. */
   readonly pow?: number | undefined;

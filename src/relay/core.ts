@@ -4,7 +4,7 @@ import type { EventRecord } from '../event/record.js';
 import { addressGroup } from '../transport/address.js';
 import { Gate } from './gate/gate.js';
 import type { Limits } from './limits.js';
-import type { Client, Diversion } from './policy.js';
+import type { Client, Ruling } from './policy.js';
 import { Committer, type OtherNodes } from './publishing/committer.js';
 import { Difficulty, type PowOptions } from './publishing/difficulty.js';
 import { RateLimiter } from './publishing/rate-limiter.js';
@@ -100,9 +100,11 @@ export class Core {
   }
 
   /** The word of the first policy that has one. */
-  review(event: EventRecord, client: Client): RelayError | Diversion | undefined {
-    for (const policy of this.gate.policies) {
-      const ruling = policy.review?.(event, client, this.recentProofs);
+  review(event: EventRecord, client: Client, from = 0): Ruling | Promise<Ruling> {
+    const { policies } = this.gate;
+    for (let i = from; i < policies.length; i++) {
+      const ruling = policies[i]?.review?.(event, client, this.recentProofs);
+      if (ruling instanceof Promise) return ruling.then((word) => word ?? this.review(event, client, i + 1));
       if (ruling) return ruling;
     }
     return undefined;

@@ -17,6 +17,8 @@ export const OWN_KINDS = {
   sealed: 39_992,
   subscription: 39_993,
   seat: 39_994,
+  /** Named by a Nostr key, and dated as its request to vanish from this relay. */
+  vanished: 39_995,
 } as const;
 
 /** No secret: a record is trusted because no client may publish one, and a store must work under any data folder's keys. */

@@ -1,6 +1,7 @@
 import { RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { Protocol } from '../event/rules.js';
+import type { PublishStatus } from '../event/status.js';
 
 /** Who is at the other end of a connection. */
 export interface Client {
@@ -23,7 +24,13 @@ export interface Client {
 export interface Diversion {
   readonly events: readonly EventRecord[];
   readonly answer?: () => RelayError;
+  /** Awaited before the events are stored, and between that and the answer. */
+  readonly before?: () => Promise<unknown>;
+  readonly after?: () => Promise<unknown>;
 }
+
+/** With a status, the client is told that and nothing happens. Undefined leaves the event to the next policy. */
+export type Ruling = RelayError | Diversion | PublishStatus | undefined;
 
 export interface SeenEvents {
   has(event: EventRecord): boolean;
@@ -32,10 +39,11 @@ export interface SeenEvents {
 export interface Policy {
   /** Called when a client connects. */
   readonly admits?: ((client: Client) => boolean) | undefined;
-  /** Called for a verified event, before it takes effect. `seen` has those that lately did, and so cannot again. */
-  readonly review?:
-    | ((event: EventRecord, client: Client, seen: SeenEvents) => RelayError | Diversion | undefined)
-    | undefined;
+  /**
+   * Called for a verified event, before it takes effect. `seen` has those that lately did, and so cannot again. A
+   * promise holds up the connection's later events, and no other's.
+   */
+  readonly review?: ((event: EventRecord, client: Client, seen: SeenEvents) => Ruling | Promise<Ruling>) | undefined;
   /** Called for a publish that changed nothing: it was refused, or known already. */
   readonly cameToNothing?: ((event: EventRecord) => void) | undefined;
   /** Why the client may read nothing at all. Asked before each read, so that its door can say so. */

@@ -161,6 +161,10 @@ export const configSchema = z.strictObject({
       description: `Nostr kinds that only their author and recipients read, or none (default: ${[...NOSTR_PRIVATE_KINDS]})`,
     }),
   inbox: toggle.default(false).meta({ description: 'let anyone write an event whose p tag is on the allow list' }),
+  writePolicy: text
+    .optional()
+    .meta({ value: 'program', description: "a program that is asked about each event, as strfry's plugins are" }),
+  writePolicySeconds: integer(1, 600).default(5).meta({ value: 'n', description: 'seconds that it has to answer' }),
   carriers: toggle.default(false).meta({ description: 'verify carriers and their payloads' }),
   adminKey: keys.meta({ value: 'keys', description: 'Nostr or Aether keys that may use NIP-86; off unless given' }),
   trustSeed: keys.meta({ value: 'agents', description: 'ANP2 agents from whom trust flows, separated by commas' }),

@@ -27,6 +27,7 @@ import { createGateways } from './gateways.js';
 import { listenHttp } from './http.js';
 import { faultReporter, type Log, throttled } from './log.js';
 import { openStore } from './open-store.js';
+import { listeningUrls } from './own-urls.js';
 import { type RelaySettings, readRelaySettings } from './relay-settings.js';
 import { lastingKindsIn } from './safeguards.js';
 import { loadCertificate, shareSecrets } from './secrets.js';
@@ -201,7 +202,9 @@ async function start(
     isProxy: addressRanges(config.trustedProxy),
   };
   // Last, so that /healthz answers only once every listener is up.
-  const place = `${tls ? 's' : ''}://${placeOf(await listen('HTTP', port, listenHttp(options, relay, allGateways)))}`;
+  const http = await listen('HTTP', port, listenHttp(options, relay, allGateways));
+  await access.departures.answerTo(listeningUrls(config, http.port));
+  const place = `${tls ? 's' : ''}://${placeOf(http)}`;
   const allUrls = { ...urls, ws: `ws${place}/v1/ws`, http: `http${place}` };
   describe = () => ({ pid: process.pid, urls: allUrls, ...status.read() });
   return { relay, urls: allUrls, noiseKey };

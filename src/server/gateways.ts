@@ -12,7 +12,7 @@ import { VERSION } from './version.js';
 
 /** The doors that share the HTTP port with the native WebSocket. */
 export function createGateways(relay: Relay, anp2: Anp2, membrane: Membrane, config: Config): Gateway[] {
-  const restrictsWrites = (): boolean => membrane.restrictsWrites;
+  const restrictsWrites = (): boolean => config.writePolicy !== undefined || membrane.restrictsWrites;
   return [
     adminGateway(relay, config, (method, params) => manage(membrane, method, params)),
     nostrGateway(relay, { ...config, version: VERSION, restrictsWrites }),

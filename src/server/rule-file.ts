@@ -33,14 +33,14 @@ function optionsOf(carriers: boolean, log: Log): RulesetOptions {
   return { carriers, onFault: (rule, cause) => warn(rule, { rule, cause }, 'a rule could not be evaluated') };
 }
 
-/** Keeps the inspector's rules in step with their file. Returns how to stop. */
+/** Keeps the inspector's rules in step with their file. */
 export function followRules(
   { policy, carriers }: Config,
   inspector: Inspector,
   log: Log,
   onChange: () => void,
-): () => void {
-  if (policy === undefined) return () => {};
+): { reload(): void; stop(): void } | undefined {
+  if (policy === undefined) return undefined;
   const reload = (): void => {
     try {
       const rules = readRules(policy, { ...optionsOf(carriers, log), previous: inspector.rules });
@@ -54,8 +54,9 @@ export function followRules(
   watchFile(policy, { interval: POLL_MS, persistent: false }, reload);
   // For a change made before the watcher's first look.
   const firstLook = setTimeout(reload, POLL_MS).unref();
-  return () => {
+  const stop = (): void => {
     clearTimeout(firstLook);
     unwatchFile(policy, reload);
   };
+  return { reload, stop };
 }

@@ -1,5 +1,5 @@
 // Some flags keep stored events from readers. The store remembers them, so that leaving one out by mistake exposes nothing.
-import { NOSTR_DELETION_KIND } from '../event/deletion.js';
+import { NOSTR_DELETION_KIND, NOSTR_VANISH_KIND } from '../event/deletion.js';
 import { backstageOf } from '../relay/backstage.js';
 import { NOSTR_PRIVATE_KINDS } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
@@ -63,7 +63,9 @@ export function lastingKindsIn(rules: readonly RetentionRule[]): string[] {
   return rules.flatMap(({ protocols, firstKind: kind, lastKind, maxAgeMs }) =>
     (kind === lastKind && maxAgeMs < Infinity ? protocols : [])
       .filter((protocol) =>
-        protocol === 'nostr' ? kind === NOSTR_DELETION_KIND : protocol === 'anp2' && OPEN_KINDS.has(kind),
+        protocol === 'nostr'
+          ? [NOSTR_DELETION_KIND, NOSTR_VANISH_KIND].includes(kind)
+          : protocol === 'anp2' && OPEN_KINDS.has(kind),
       )
       .map((protocol) => `${protocol}:${kind}`),
   );

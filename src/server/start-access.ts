@@ -11,14 +11,14 @@ import { type Authorities, readAuthorities } from '../society/authorities.js';
 import type { Config } from './config.js';
 import type { Log } from './log.js';
 import { checkSafeguards, noteSafeguards } from './safeguards.js';
-import { startMembrane } from './start-membrane.js';
+import { type RunningMembrane, startMembrane } from './start-membrane.js';
 
 export interface Access {
   readonly anp2: Anp2;
   readonly membrane: Membrane;
 }
 
-export interface RunningAccess extends Access {
+export interface RunningAccess extends Access, Pick<RunningMembrane, 'departures' | 'reloadRules'> {
   /** Before the relay closes. */
   stop(): Promise<void>;
   /** After it has. */
@@ -54,24 +54,27 @@ export async function startAccess(
     preferredBranch,
     publicUrl,
   });
-  let stopFollowingRules = (): void => {};
-  const stop = (): Promise<void> => {
-    stopFollowingRules();
-    return anp2.stop();
+  let running: RunningMembrane | undefined;
+  const stop = async (): Promise<void> => {
+    await Promise.all([running?.stop(), anp2.stop()]);
+  };
+  const close = (): Promise<void> => {
+    running?.close();
+    return anp2.close();
   };
   try {
     const note = async (): Promise<void> => {
       if (use === 'serving') await noteSafeguards(relay, config, membrane.hasRestrictingRules).catch(relay.report);
     };
-    const { membrane, stop: stopRules } = await startMembrane(relay, config, log, note);
-    stopFollowingRules = stopRules;
+    running = await startMembrane(relay, config, log, note);
+    const { membrane, departures, reloadRules } = running;
     await note();
     if (config.read === 'members' && membrane.lists.allowed.pubkey.size === 0)
       log.warn({}, 'the allow list is empty, so nobody may read and anyone may write; see aether admin allowpubkey');
     if (use === 'serving') await anp2.census.start();
-    return { anp2, membrane, stop, close: () => anp2.close() };
+    return { anp2, membrane, departures, reloadRules, stop, close };
   } catch (error) {
-    await stop().finally(() => anp2.close());
+    await stop().finally(close);
     throw error;
   }
 }

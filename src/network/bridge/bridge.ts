@@ -5,10 +5,11 @@ import { deletionTargets, NOSTR_DELETION_KIND } from '../../event/deletion.js';
 import { messageOf, RelayError } from '../../event/errors.js';
 import { type Filter, matchesAny } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
-import { PROTOCOLS, type Protocol } from '../../event/rules.js';
+import { firstTagValue, PROTOCOLS, type Protocol } from '../../event/rules.js';
 import { type Signer, signEvent } from '../../event/sign.js';
 import { backstageOf } from '../../relay/backstage.js';
 import { innerPeer } from '../../relay/inner-peer.js';
+import { OWN_KINDS, ownRecordsOf } from '../../relay/own-records.js';
 import type { Peer } from '../../relay/peer.js';
 import { BRIDGE_DOOR } from '../../relay/policy.js';
 import type { Relay } from '../../relay/relay.js';
@@ -17,7 +18,11 @@ import { ANP2_REPLY_KIND, NOTE_KIND, PROFILE_KIND, targetsOf, timeIn, translate 
 
 const RETRY_MS = 1000;
 const WITHDRAWAL_KINDS = { aether: undefined, nostr: NOSTR_DELETION_KIND, anp2: ANP2_REVOKE_KIND };
-const WITHDRAWALS = [filterOf('nostr', WITHDRAWAL_KINDS.nostr), filterOf('anp2', WITHDRAWAL_KINDS.anp2)];
+const WITHDRAWALS = [
+  filterOf('nostr', WITHDRAWAL_KINDS.nostr),
+  filterOf('anp2', WITHDRAWAL_KINDS.anp2),
+  ownRecordsOf(OWN_KINDS.vanished),
+];
 const NOTES = [
   ...PROTOCOLS.map((protocol) => filterOf(protocol, PROFILE_KIND, NOTE_KIND)),
   filterOf('anp2', ANP2_REPLY_KIND),
@@ -92,7 +97,8 @@ class Bridge {
   }
 
   async #handle(event: EventRecord): Promise<void> {
-    if (event.kind === WITHDRAWAL_KINDS[event.protocol]) {
+    if (event.kind === OWN_KINDS.vanished) await this.#forget(event);
+    else if (event.kind === WITHDRAWAL_KINDS[event.protocol]) {
       const others = PROTOCOLS.filter((protocol) => protocol !== event.protocol);
       for (const target of others) await this.#withdraw(event, this.#mirrors.signer(event, target));
     } else if (!claimedOriginalOf(event) && (await this.#mirrors.byId(event.protocol, event.id))) {
@@ -108,10 +114,17 @@ class Bridge {
     await this.#peer.published(signEvent(signer, body));
   }
 
-  /**
-   * The gate has stopped serving the mirrors already. This tells those who hold them, and takes them out of the store.
-   * `signer` is derived from the request's author, so a request reaches no one else's mirrors.
-   */
+  /** For the record of a request to vanish. */
+  async #forget({ tags, createdAt }: EventRecord): Promise<void> {
+    const [pubkey = '', id = ''] = ['d', 'request'].map((key) => firstTagValue(tags, key));
+    const request = { protocol: 'nostr' as const, pubkey, id, createdAt };
+    for (const target of PROTOCOLS.filter((protocol) => protocol !== request.protocol)) {
+      const signer = this.#mirrors.signer(request, target);
+      for await (const page of this.#mirrors.until(signer, createdAt)) await this.#retract(page, request, signer);
+    }
+  }
+
+  /** `signer` is derived from the request's author, so a request reaches no one else's mirrors. */
   async #withdraw(request: EventRecord, signer: Signer): Promise<void> {
     const ids = request.tags.flatMap(([key, id]) => (key === 'e' && isHex(id, 32) ? [id] : []));
     // Nostr can also delete a profile by its address.
@@ -119,8 +132,17 @@ class Bridge {
     const found = [
       ...(await this.#mirrors.of(signer, ids)),
       ...(hasProfile ? await this.#mirrors.ofKindUntil(signer, PROFILE_KIND, request.createdAt) : []),
-    ].filter(claimedOriginalOf);
-    const kind = WITHDRAWAL_KINDS[signer.protocol];
+    ];
+    await this.#retract(found, request, signer);
+  }
+
+  /** The gate has stopped serving the mirrors already. This tells those who hold them, and takes them out of the store. */
+  async #retract(
+    signed: readonly EventRecord[],
+    request: Pick<EventRecord, 'id' | 'protocol' | 'createdAt'>,
+    signer: Signer,
+  ): Promise<void> {
+    const [found, kind] = [signed.filter(claimedOriginalOf), WITHDRAWAL_KINDS[signer.protocol]];
     if (found.length === 0) return;
     // Aether has no event that deletes another. A freeze of ANP2 must not swallow this one, so it is not put to review.
     if (kind !== undefined) {

@@ -10,6 +10,7 @@ import { storedMatches } from '../../relay/gate/links.js';
 import { mirrorKeyState } from '../../relay/gate/mirror-links.js';
 import { collect } from '../../relay/inner-peer.js';
 import type { Peer } from '../../relay/peer.js';
+import { queryPages } from '../../relay/store.js';
 
 type Author = Pick<EventRecord, 'protocol' | 'pubkey'>;
 
@@ -43,6 +44,12 @@ export class Mirrors {
 
   ofKindUntil(signer: Signer, kind: number, until: bigint): Promise<EventRecord[]> {
     return this.#signedBy(signer, { ...authorsOf([toHex(signer.publicKey)]), kinds: new Set([kind]), until });
+  }
+
+  /** All that `signer` has made up to that time, a few hundred at once. */
+  async *until({ protocol, publicKey }: Signer, until: bigint): AsyncGenerator<EventRecord[]> {
+    const filter = { protocols: [protocol], ...authorsOf([toHex(publicKey)]), until, limit: Infinity };
+    yield* queryPages(this.store, { filter, limit: 200, upTo: Number.MAX_SAFE_INTEGER, now: 0 });
   }
 
   /** The same note as `target`'s clients know it, whether `id` names an original or a mirror. */

@@ -1,12 +1,12 @@
 // A peer that is sent a note must also hear that it was withdrawn, whatever its filters ask for.
 import { ANP2_REVOKE_KIND } from '../../event/anp2/rules.js';
-import { NOSTR_DELETION_KIND } from '../../event/deletion.js';
+import { NOSTR_DELETION_KIND, NOSTR_VANISH_KIND } from '../../event/deletion.js';
 import type { Filter } from '../../event/filter/filter.js';
 import type { JsonObject } from '../../event/json/json.js';
 import { DEFAULT_LIMITS } from '../../relay/limits.js';
 
 /** Of ANP2's profiles, only those that change who may read their agent are let through. */
-const WITHDRAWING_KINDS = { nostr: [NOSTR_DELETION_KIND], anp2: [0, ANP2_REVOKE_KIND] };
+const WITHDRAWING_KINDS = { nostr: [NOSTR_DELETION_KIND, NOSTR_VANISH_KIND], anp2: [0, ANP2_REVOKE_KIND] };
 const MIRRORED_KINDS = [0, 1, 2];
 /** With more, naming them again could take a subscription past its limit on values. */
 const MAX_AUTHORS = 3000;

@@ -1,7 +1,7 @@
 // The policies that every relay has.
 
 import { isOwnRecord } from '../../event/aether/own-records.js';
-import { NOSTR_DELETION_KIND } from '../../event/deletion.js';
+import { isRemovalRequest } from '../../event/deletion.js';
 import { RelayError } from '../../event/errors.js';
 import { parseJson } from '../../event/json/json.js';
 import { parseEvent } from '../../event/json/parse.js';
@@ -19,10 +19,6 @@ function embedsProtected(event: EventRecord): boolean {
   } catch {
     return false;
   }
-}
-
-function isDeletionRequest({ protocol, kind }: EventRecord): boolean {
-  return kind === NOSTR_DELETION_KIND && protocol === 'nostr';
 }
 
 /** What Nostr asks of a relay whichever door an event comes or leaves by. */
@@ -45,8 +41,8 @@ export function nostrPrivacy(privateKinds: ReadonlySet<number>): Policy {
 
     guards: { nostr: [...privateKinds] },
     readRef: isUsual ? '' : `private ${[...privateKinds].sort()}`,
-    withdraws: isDeletionRequest,
-    outlastsRetention: isDeletionRequest,
+    withdraws: isRemovalRequest,
+    outlastsRetention: isRemovalRequest,
 
     mayRead(event, { pubkeys }) {
       if (event.protocol !== 'nostr' || !privateKinds.has(event.kind)) return true;

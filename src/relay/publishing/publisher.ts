@@ -2,7 +2,7 @@ import { RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import type { PublishStatus } from '../../event/status.js';
 import type { Core } from '../core.js';
-import type { Client, Diversion } from '../policy.js';
+import type { Client, Diversion, Ruling } from '../policy.js';
 import type { AppendResult } from '../store.js';
 import { eventRefusal } from './admission.js';
 import type { Commit } from './committer.js';
@@ -20,7 +20,9 @@ const TIMED_SHARE = 1 / 16;
 
 /** One event on its way through the pipeline. */
 class Publication implements Verification, Commit {
-  stage: 'verifying' | 'verified' | 'committing' | 'forwarding' = 'verifying';
+  stage: 'verifying' | 'verified' | 'reviewing' | 'reviewed' | 'committing' | 'forwarding' = 'verifying';
+  /** Of a review that took time. */
+  ruling: Ruling;
   result: PublishResult | undefined;
   /** Whether it spent its author's budget, which is given back if it changes nothing. */
   charged = false;
@@ -148,9 +150,10 @@ export class Publisher {
         return;
       }
       if (!(step instanceof Publication) || step.result) continue;
-      if (step.stage === 'verifying' || (this.#awaited && !this.#awaited.result)) return;
-      const ruling = this.core.review(step.event, this.client);
-      step.result = ruling instanceof RelayError ? ruling : this.#charge(step);
+      if (step.stage === 'verifying' || step.stage === 'reviewing' || (this.#awaited && !this.#awaited.result)) return;
+      const ruling = step.stage === 'reviewed' ? step.ruling : this.core.review(step.event, this.client);
+      if (ruling instanceof Promise) return void this.#awaitRuling(step, ruling);
+      step.result = ruling instanceof RelayError || typeof ruling === 'string' ? ruling : this.#charge(step);
       if (step.purpose === 'try') step.result ??= 'duplicate';
       if (step.result) continue;
       step.stage = step.event.policy === 'ephemeral' && !ruling ? 'forwarding' : 'committing';
@@ -161,6 +164,13 @@ export class Publisher {
         stage === 'committing' && this.core.gate.policies.some((each) => each.changesAdmission?.(event));
       this.#awaited = isAwaited ? step : undefined;
     }
+  }
+
+  async #awaitRuling(publication: Publication, ruling: Promise<Ruling>): Promise<void> {
+    publication.stage = 'reviewing';
+    publication.ruling = await ruling.catch((error: unknown) => this.core.refusalFor(error));
+    publication.stage = 'reviewed';
+    this.advance();
   }
 
   async #run(barrier: Barrier): Promise<void> {
@@ -179,8 +189,11 @@ export class Publisher {
     return overRate;
   }
 
-  async #divert(publication: Publication, { events, answer }: Diversion): Promise<void> {
-    const results = await this.core.commit(events);
+  async #divert(publication: Publication, { events, answer, before, after }: Diversion): Promise<void> {
+    const { core } = this;
+    const failed = (error: unknown): undefined[] => [void core.report(error)];
+    const results = await (before ? before().then(() => core.commit(events), failed) : core.commit(events));
+    if (after) await after().catch(core.report);
     const last = results.includes(undefined) ? undefined : results.at(-1);
     publication.tookEffect = results.some((result) => typeof result === 'number');
     if (last !== undefined && !answer) this.core.recentProofs.add(publication.event);
