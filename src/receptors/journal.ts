@@ -1,5 +1,5 @@
 // A run's state. Each hop is one transaction, and nothing is published that is not in here first.
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { EventRecord } from '../event/record.js';
@@ -75,6 +75,9 @@ export class Journal {
   constructor(folder: string, mode: 'create' | 'existing') {
     const path = join(folder, 'journal.sqlite');
     if (mode === 'existing' && !existsSync(path)) throw new Error(`there is no run in ${folder}`);
+    // Taken for a new one, it would make the run emit everything again.
+    if (statSync(path, { throwIfNoEntry: false })?.size === 0)
+      throw new Error(`${path} is empty, as after a failed copy: restore it, or remove it to start a new run`);
     this.#db = new Database(path);
     const format = this.#db.pragma('user_version', { simple: true }) as number;
     if (format > FORMAT) {
