@@ -63,16 +63,16 @@ class RoomKeeper {
     if (lacking > 0) throw diskIsFull(lacking);
   }
 
-  /** Runs work that must succeed on a full disk, and gives the reserve up first if there is less than `needed` free. */
+  /** Runs work that must succeed on a full disk, and first gives up as much of the reserve as `needed` is not free. */
   async borrowing<Result>(work: () => Promise<Result>, needed: number = this.#wanted): Promise<Result> {
-    if (freeBytes(this.#folder) >= needed) return work();
-    return this.#lend(work);
+    const lacking = needed - freeBytes(this.#folder);
+    return lacking > 0 ? this.#lend(lacking, work) : work();
   }
 
   /** A quota shows only when a write fails, and an engine that has failed takes a moment to try the disk again. */
   async insisting(work: () => Promise<void>, needed?: number): Promise<void> {
     await this.borrowing(work, needed).catch(() =>
-      this.#lend(async () => {
+      this.#lend(Infinity, async () => {
         await sleep(RETRY_MS);
         await work();
       }),
@@ -107,10 +107,10 @@ class RoomKeeper {
     });
   }
 
-  async #lend<Result>(work: () => Promise<Result>): Promise<Result> {
+  async #lend<Result>(bytes: number, work: () => Promise<Result>): Promise<Result> {
     this.#borrowers++;
     try {
-      await this.#turn(() => this.#reserve.resize(0));
+      await this.#turn(() => this.#reserve.resize(Math.max(0, this.#reserve.bytes - bytes)));
       return await work();
     } finally {
       this.#borrowers--;
@@ -154,12 +154,15 @@ export async function openWithReserve(
   const keepWordIndex = store.keepWordIndex.bind(store);
   const close = store.close.bind(store);
   keeper.scrub = scrub;
+  // At once, since whatever filled the disk may take what was lent.
+  await keeper.refill();
 
   const stop = new AbortController();
   const rounds = (async (): Promise<void> => {
-    // If the folder is gone, the store's own writes report that.
-    do await keeper.round().catch(() => {});
-    while (await sleep(ROUND_MS, true, { signal: stop.signal, ref: false }).catch(() => false));
+    while (await sleep(ROUND_MS, true, { signal: stop.signal, ref: false }).catch(() => false)) {
+      // If the folder is gone, the store's own writes report that.
+      await keeper.round().catch(() => {});
+    }
   })();
 
   return Object.assign(store, {

@@ -7,6 +7,7 @@ import { jsonLines } from '../../src/event/json/lines.js';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { aether, serve } from '../server/process.js';
 import { cleanUp, tempFolder } from '../support/clean-up.js';
+import { call } from '../support/doors.js';
 import { FIXTURES } from '../support/fixtures.js';
 import { author, idsOf } from '../support/records.js';
 import { canMakeDisks, smallDisk } from '../support/small-disk.js';
@@ -90,6 +91,29 @@ describe.skipIf(!canMakeDisks).each(DISK_BACKENDS)('%s on a full disk', (storage
     expect(await aether(['delete', '--author', hoarder.pubkey, ...flags])).toMatchObject({ status: 0 });
     expect(await (await start(...flags)).publish()).toBe('stored');
   });
+
+  test.for(['running', 'stopped'])(
+    "ANP2's views are served, and follow a delete, with the relay %s when the disk fills",
+    async (state) => {
+      const [bob, eve] = [author('bob', 'anp2'), author('eve', 'anp2')];
+      const posts = Array.from({ length: 300 }, () => eve.sign({ content: randomBytes(16_000).toString('hex') }));
+      const vote = eve.sign({ kind: 6, tags: [['p', bob.pubkey]], content: '{"score":1}' });
+      const { flags, fill } = await diskWith([bob.sign({ kind: 0, content: '{"name":"bob"}' }), vote, ...posts]);
+      if (state === 'stopped') fill();
+      const { printed, publish, stop } = await start(...flags);
+      const stats = async () => (await call(printed.http, '/stats')).json;
+      await expect.poll(stats, PATIENCE).toMatchObject({ total_events: 302, unique_agents: 2 });
+      fill();
+      expect(await publish(bob.sign())).toBe('internal');
+      expect((await call(printed.http, `/history/${bob.pubkey}`)).json).toHaveLength(1);
+      expect(await stats()).toMatchObject({ total_events: 302 });
+
+      expect((await aether(['delete', '--author', eve.pubkey, ...flags])).stderr).toBe('deleted 301 events\n');
+      await expect.poll(() => publish(bob.sign()), PATIENCE).toBe('stored');
+      await expect.poll(stats, PATIENCE).toMatchObject({ total_events: 2, unique_agents: 1 });
+      expect(await stop('SIGTERM')).toBe(0);
+    },
+  );
 
   test('retention makes room', async () => {
     const { flags, fill } = await diskWith([...hoard(500), ...notes(10)]);
