@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { quoted, RelayError } from '../../src/event/errors.js';
 import type { Filter } from '../../src/event/filter/filter.js';
 import { parseFilters } from '../../src/event/filter/parse.js';
+import { bytesOfFilters } from '../../src/relay/allowance.js';
 import type { Limits } from '../../src/relay/limits.js';
 import { checkFilters } from '../../src/relay/publishing/admission.js';
 import type { Relay } from '../../src/relay/relay.js';
@@ -17,6 +18,10 @@ const MAX_HELD_BYTES = 64 * 1024 * 1024;
 const BASE_WEIGHT = 200;
 const MAX_WEIGHT = 2_000_000;
 const MAX_WEIGHT_PER_ADDRESS = 200_000;
+const BYTES_PER_WEIGHT = 128;
+/** It has a connection of its own inside the relay. */
+const BASE_BYTES = 4096;
+const BYTES_PER_SENT_EVENT = 12;
 
 interface Entry {
   readonly subscription: HttpSubscription;
@@ -33,10 +38,22 @@ export interface Subscriptions {
   close(): void;
 }
 
-/** `keptBytes` are those kept for it elsewhere. */
+function historyOf(filters: readonly Filter[]): number {
+  return filters.reduce((sum, { limit }) => sum + limit, 0);
+}
+
+/** What a subscription may hold beside its filters. `keptBytes` are those kept for it elsewhere. */
+function bytesBeside(filters: readonly Filter[], keptBytes: number): number {
+  return BASE_BYTES + BYTES_PER_SENT_EVENT * historyOf(filters) + 2 * keptBytes;
+}
+
 function weightOf(filters: readonly Filter[], keptBytes: number, limits: Limits): number {
-  const history = filters.reduce((sum, { limit }) => sum + limit, 0);
-  return BASE_WEIGHT + checkFilters(filters, limits) + filters.length + Math.ceil(history / 10 + keptBytes / 128);
+  return (
+    BASE_WEIGHT +
+    checkFilters(filters, limits) +
+    filters.length +
+    Math.ceil(historyOf(filters) / 10 + keptBytes / BYTES_PER_WEIGHT)
+  );
 }
 
 /** The subscriptions made over HTTP, bounded in memory and dropped when unused. */
@@ -65,6 +82,10 @@ export class Registry implements Subscriptions {
     if (this.#weight + weight > MAX_WEIGHT || (capped && fromAddress > MAX_WEIGHT_PER_ADDRESS)) {
       throw new RelayError('rate_limited', 'there are too many subscriptions; delete some', { retryAfterMs: SWEEP_MS });
     }
+    this.relay.allowance.check(
+      bytesOfFilters(filters) + bytesBeside(filters, keptBytes),
+      this.#weightByAddress.of(address) * BYTES_PER_WEIGHT,
+    );
     this.adopt(id, filters, address, this.relay.head, keptBytes);
     return id;
   }
@@ -72,6 +93,7 @@ export class Registry implements Subscriptions {
   /** Takes on a subscription that was made when the log ended at `head`, whether or not there is room. */
   adopt(id: string, filters: readonly Filter[], address: string, head: number, keptBytes: number): void {
     const subscription = new HttpSubscription(this.relay, id, filters, head, this.#budget);
+    subscription.account.change(bytesBeside(filters, keptBytes));
     const weight = weightOf(filters, keptBytes, this.relay.limits);
     if (this.#entries.has(id)) this.delete(id);
     this.#entries.set(id, { subscription, address, weight });

@@ -1,6 +1,7 @@
 import { RelayError } from '../../src/event/errors.js';
 import type { Filter } from '../../src/event/filter/filter.js';
 import type { EventRecord } from '../../src/event/record.js';
+import type { Account } from '../../src/relay/allowance.js';
 import { innerPeer } from '../../src/relay/inner-peer.js';
 import type { Peer } from '../../src/relay/peer.js';
 import type { Relay } from '../../src/relay/relay.js';
@@ -44,6 +45,10 @@ export class HttpSubscription {
       filters.map((filter) => ({ ...filter, limit: 0 })),
       { accept: ({ seq }) => seq === 0, event: (event) => this.#hold(event), caughtUp() {}, failed: relay.report },
     );
+  }
+
+  get account(): Account {
+    return this.#holder.account;
   }
 
   /** How long it has been without a stream. Called now and then, which is how it learns that one is still open. */
@@ -137,17 +142,20 @@ export class HttpSubscription {
   #hold(event: EventRecord): void {
     if (this.#liveStream?.open || this.#isElsewhere) return;
     const { length } = event.bytes;
-    if (this.#heldBytes + length > MAX_HELD_BYTES || length > this.budget.left) {
+    const fits = length <= this.budget.left && this.relay.allowance.fits(length, this.account.bytes);
+    if (this.#heldBytes + length > MAX_HELD_BYTES || !fits) {
       this.#lost++;
       return;
     }
     this.#held.push(event);
     this.#heldBytes += length;
     this.budget.left -= length;
+    this.account.change(length);
   }
 
   #takeHeld(): EventRecord[] {
     this.budget.left += this.#heldBytes;
+    this.account.change(-this.#heldBytes);
     this.#heldBytes = 0;
     return this.#held.splice(0);
   }

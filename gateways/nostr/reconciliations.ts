@@ -6,7 +6,7 @@ import type { Peer } from '../../src/relay/peer.js';
 import { invalidMessage } from '../../src/wire/messages.js';
 import { ItemSet, reconcile } from '../../src/wire/negentropy.js';
 
-/** An item takes 72 bytes. */
+const ITEM_BYTES = 72;
 const [MAX_ITEMS, MAX_ITEMS_IN_ALL] = [1_000_000, 3_000_000];
 const MAX_OPEN = 8;
 const IDLE_MS = 60_000;
@@ -51,6 +51,7 @@ export class Reconciliations {
     try {
       open.items = await ItemSet.of(this.peer.query([filter]), (count) => {
         if (!isOpen()) throw new Error('it was closed');
+        this.peer.account.take(count * ITEM_BYTES);
         open.count += count;
         this.budget.held += count;
         if (open.count > MAX_ITEMS)
@@ -85,6 +86,7 @@ export class Reconciliations {
     const open = this.#open.get(id);
     clearTimeout(open?.timer);
     this.budget.held -= open?.count ?? 0;
+    this.peer.account.change(-ITEM_BYTES * (open?.count ?? 0));
     this.#open.delete(id);
   }
 

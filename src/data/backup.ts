@@ -16,7 +16,8 @@ import type { DiskBackend } from '../../storage/threaded/options.js';
 import { messageOf } from '../event/errors.js';
 import { SECRET_FILES } from '../files/secret-files.js';
 import { syncFolder } from '../files/sync-folder.js';
-import { ANCESTORS_KEY } from '../relay/reading/cursor.js';
+import { bequeathCursors } from '../relay/reading/cursor.js';
+import { isLifeMark, LIVES_KEY, type Life, lifeOf } from '../relay/reading/lives.js';
 import { storePath, UNFINISHED_BACKUP } from '../server/open-store.js';
 import { type DumpWatcher, soundPages } from './dump.js';
 
@@ -31,14 +32,14 @@ async function copyInto(copy: ManagedStore, store: Readable, watch: DumpWatcher)
   const early = await store.listState().catch((error: unknown) => {
     watch.onLost(`the places that the bridge and the peers had reached cannot be read: ${messageOf(error)}`);
   });
-  for await (const page of soundPages(store, watch)) await copy.restore(page);
+  const marked: Life[] = [];
+  for await (const { events, through } of soundPages(store, watch)) {
+    marked.push(...events.filter(isLifeMark).map(lifeOf));
+    await copy.restore({ events: events.filter((event) => !isLifeMark(event)), through });
+  }
   if (!early) return;
-  const state = new Map([...(await store.listState()), ...early]);
-  if (store.id)
-    state.set(
-      ANCESTORS_KEY,
-      JSON.stringify({ ...JSON.parse(state.get(ANCESTORS_KEY) ?? '{}'), [store.id]: copy.head }),
-    );
+  const state = new Map([...(await store.listState()), ...early.filter(([key]) => key !== LIVES_KEY)]);
+  bequeathCursors(state, store.id, marked, copy.head);
   await copy.restoreState([...state]);
 }
 

@@ -1,13 +1,14 @@
 import type { AuditCursor } from '../../storage/indexed/audit.js';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
 import { isTombstone } from '../../storage/indexed/tombstone.js';
+import { isLifeMark } from '../relay/reading/lives.js';
 import { type DumpWatcher, soundPages } from './dump.js';
 
 /** Verifies every event's id and signature, and returns how many are sound. */
 export async function checkEvents(store: ManagedStore, watch: DumpWatcher): Promise<number> {
   let count = 0;
   for await (const { events } of soundPages(store, watch))
-    count += events.filter((event) => !isTombstone(event)).length;
+    count += events.filter((event) => !isTombstone(event) && !isLifeMark(event)).length;
   return count;
 }
 

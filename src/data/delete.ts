@@ -3,6 +3,7 @@ import { type Filter, matchesAny } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
 import { Lineage } from '../relay/gate/lineage.js';
 import { OWN_KINDS, ownRecordsOf, unwrapped } from '../relay/own-records.js';
+import { isLifeMark } from '../relay/reading/lives.js';
 import { queryPages, type Store } from '../relay/store.js';
 import type { Site } from './site.js';
 
@@ -22,7 +23,7 @@ async function* sealedMatches(store: Store, filters: readonly Filter[]): AsyncGe
 async function* matches(store: Store, filters: readonly Filter[]): AsyncGenerator<EventRecord[]> {
   for (const [i, filter] of filters.entries()) {
     for await (const page of storedMatches(store, filter))
-      yield page.filter((event) => !matchesAny(filters.slice(0, i), event));
+      yield page.filter((event) => !isLifeMark(event) && !matchesAny(filters.slice(0, i), event));
   }
   yield* sealedMatches(store, filters);
 }

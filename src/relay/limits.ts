@@ -30,7 +30,7 @@ export interface Limits extends FilterLimits {
   readonly maxPendingBytes: number;
   /** Unsent bytes of one connection, past which it is closed as a slow consumer. */
   readonly maxBacklogBytes: number;
-  /** Bytes that all connections together hold, coming or going. Near it, those that hold the most are closed. */
+  /** Bytes that all connections together hold, coming, going or as filters. Near it, those with the longest queues are closed. */
   readonly maxRelayBufferBytes: number;
   /** Time that one query may spend in the store; waiting for the reader does not count. */
   readonly maxQueryMs: number;

@@ -4,6 +4,7 @@ import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import type { Unfinished } from '../transport/channel.js';
 import type { GroupOrder, Settlement } from '../wire/work.js';
+import { Account, type Allowance, bytesOfFilters } from './allowance.js';
 import type { Core } from './core.js';
 import type { Groups } from './groups/groups.js';
 import type { GroupAnswer } from './groups/management.js';
@@ -44,6 +45,8 @@ interface Running {
   readonly isDurable?: boolean | undefined;
   readonly filters: number;
   readonly values: number;
+  /** Gives its memory back to the account. */
+  readonly release: () => void;
 }
 
 export function noSuchSubscription(id: string): RelayError {
@@ -54,6 +57,8 @@ export function noSuchSubscription(id: string): RelayError {
 export class Peer {
   readonly #publisher: Publisher;
   readonly will: Will;
+  /** What its reads hold in memory. A door adds what it keeps for them itself. */
+  readonly account: Account;
   readonly #reader: Line;
   readonly #subscriptions = new Map<string, Running>();
   #filterValues = 0;
@@ -68,12 +73,14 @@ export class Peer {
   constructor(
     private readonly core: Core,
     private readonly groups: Groups,
+    allowance: Allowance,
     readonly client: Client,
     private readonly outlet: Outlet,
     private readonly onQueued: (bytes: number) => void,
     private readonly onClose: () => void,
   ) {
     this.#publisher = new Publisher(core, client, () => this.#regulate());
+    this.account = new Account(allowance, client.address !== undefined);
     this.will = new Will(this.#publisher, core.limits);
     this.#reader = {
       isFull: () => outlet.buffered > HISTORY_HIGH_WATER_BYTES,
@@ -134,11 +141,18 @@ export class Peer {
     if (this.#closed) return;
     const { core } = this;
     const values = this.#admitSubscription(id, filters);
-    const from = after === undefined ? undefined : core.cursors.parse(after, core.head);
+    if (after !== undefined) core.cursors.check(after, core.head);
+    const giveBack = this.account.take(bytesOfFilters(filters));
     const subscription = new Subscription(core, this.#reader, filters, sink);
-    this.#add(id, { subscription, sink, values, filters: filters.length });
+    // One that is closed keeps its filters for as long as its history waits for a turn.
+    let users = 2;
+    const release = (): void => {
+      if (--users === 0) giveBack();
+    };
+    this.#add(id, { subscription, sink, values, filters: filters.length, release });
     subscription
-      .start(from)
+      .start(after)
+      .finally(release)
       .catch((error: unknown) => {
         if (this.#subscriptions.get(id)?.subscription !== subscription) return;
         this.unsubscribe(id);
@@ -152,20 +166,25 @@ export class Peer {
     if (this.#closed) return;
     const { id, filters, durable: isDurable } = application;
     const values = this.#admitSubscription(id, filters);
+    const release = this.account.take(bytesOfFilters(filters));
     let [subscription, expelledBy] = [] as [Membership?, RelayError?];
     const expel = (error: RelayError): void => {
       expelledBy = error;
       if (subscription && this.#subscriptions.get(id)?.subscription === subscription && this.unsubscribe(id))
         sink.failed(error);
     };
-    subscription = await this.groups.join(application, { line: this.#reader, sink, expel });
+    subscription = await this.groups.join(application, { line: this.#reader, sink, expel }).catch((error: unknown) => {
+      release();
+      throw error;
+    });
     expelledBy ??= this.core.gate.readerRefusal(this.client);
     if (this.#closed || expelledBy) {
+      release();
       subscription.close();
       if (expelledBy) throw expelledBy;
       return;
     }
-    this.#add(id, { subscription, sink, values, filters: filters.length, isDurable });
+    this.#add(id, { subscription, sink, values, filters: filters.length, isDurable, release });
     joined();
     subscription.start();
   }
@@ -196,6 +215,7 @@ export class Peer {
     this.#subscriptions.delete(id);
     this.#filterValues -= entry.values;
     this.#filters -= entry.filters;
+    entry.release();
     entry.subscription.close();
     return true;
   }
@@ -203,23 +223,29 @@ export class Peer {
   /** Pages of the stored matches that this client may read, newest first. Fails with a RelayError only. */
   async *query(filters: readonly Filter[], options?: HistoryOptions): AsyncGenerator<EventRecord[]> {
     this.#admitRead(filters);
+    const release = this.account.take(bytesOfFilters(filters));
     try {
       if (this.core.store.shared) await this.core.follower.sync();
       yield* readHistory(this.core, this.client, this.#turn, filters, this.core.head, options);
     } catch (error) {
       throw this.core.refusalFor(error);
+    } finally {
+      release();
     }
   }
 
   /** How many stored events match and may be read. Counts take turns with the connection's other histories. */
-  count(filters: readonly Filter[]): Promise<number> {
+  async count(filters: readonly Filter[]): Promise<number> {
+    this.#admitRead(filters);
+    const release = this.account.take(bytesOfFilters(filters));
     return this.#reader.historyTurn(async () => {
-      this.#admitRead(filters);
       try {
         if (this.core.store.shared) await this.core.follower.sync();
         return await countMatches(this.core, this.client, this.#turn, filters);
       } catch (error) {
         throw this.core.refusalFor(error);
+      } finally {
+        release();
       }
     });
   }
@@ -263,6 +289,7 @@ export class Peer {
         this.inOrder(() => this.unsubscribe(id));
       }
     }
+    this.account.close();
     this.will.execute();
     this.onClose();
   }

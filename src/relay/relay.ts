@@ -4,6 +4,7 @@ import { messageOf, RelayError } from '../event/errors.js';
 import type { EventRecord } from '../event/record.js';
 import type { PublishStatus } from '../event/status.js';
 import { AddressTally } from '../transport/address.js';
+import { Allowance } from './allowance.js';
 import { setBackstage } from './backstage.js';
 import { Core, type CoreOptions, shuttingDown } from './core.js';
 import { Lineage } from './gate/lineage.js';
@@ -34,6 +35,7 @@ const MAX_VERIFY_WORKERS = 8;
 /** The relay without its sockets: doors connect clients to it. It hands out events only through a peer, and so through the gate. */
 export class Relay {
   readonly limits: Limits;
+  readonly allowance: Allowance;
   readonly difficulty: Difficulty;
   readonly stats: Stats;
   /** Whether other nodes write to its store too. */
@@ -55,7 +57,10 @@ export class Relay {
     readonly privateKinds: ReadonlySet<number>,
   ) {
     this.#core = core;
-    this.#warden = new Warden(this.#peers, core.limits);
+    // First, since the other listeners may ask for the event's cursor.
+    this.#listen((event) => core.cursors.saw(event));
+    this.allowance = new Allowance(core.limits.maxRelayBufferBytes);
+    this.#warden = new Warden(this.#peers, core.limits, this.allowance);
     this.#groups = new Groups(core);
     this.#probe = new StoreProbe(core.store);
     core.onHalt = (cause) => {
@@ -94,7 +99,7 @@ export class Relay {
       report: options.report ?? console.error,
     });
     await core.verifier.start();
-    return new Relay(core, await Removals.of(options.store), privateKinds);
+    return new Relay(core, await Removals.of(options.store, () => core.committer.beginLife()), privateKinds);
   }
 
   /** The number of the last stored event that listeners and subscribers have been told of. */
@@ -142,7 +147,7 @@ export class Relay {
     };
     const peer: Peer = new Peer(
       this.#core,
-      this.#groups,
+      this.#groups, this.allowance,
       client,
       outlet,
       (bytes) => this.#warden.queued(bytes),

@@ -1,19 +1,24 @@
 // `npm run test:cluster`.
+import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { type Server, startNats, startPostgres } from '../../bench/servers.js';
 import { connect, consume, Key } from '../../src/client/index.js';
+import { jsonLines } from '../../src/event/json/lines.js';
 import { storeContract } from '../../storage/contract/index.js';
 import { openDiskStore } from '../../storage/index.js';
+import { connectionOf } from '../../storage/postgres/connections.js';
 import { ruledBy } from '../membrane/support.js';
 import { searchesWhatItStores } from '../search/stores.js';
 import { aether, failToServe, serve } from '../server/process.js';
 import { call, sse, until } from '../support/doors.js';
 import { expectWhole, FIXTURES } from '../support/fixtures.js';
 import { poolOf } from '../support/pool.js';
-import { tempFolder } from '../support/relay.js';
+import { cleanUp, tempFolder } from '../support/relay.js';
+import { life, notes } from '../support/restoring.js';
 import { expectUpgradeToSurviveKill, MORE_EVENTS } from '../support/upgrade.js';
 import { sharesWorkAcrossNodes } from '../work/across-nodes.js';
 import { expectGroup, JOBS, publishJobs, team } from '../work/support.js';
@@ -123,6 +128,58 @@ test('data moves in and out by the usual commands, a newer format is refused, an
   expect([stderr, JSON.stringify([relay.printed, relay.stderr(), stderr]).includes('hunter2')]).toEqual([
     expect.stringContaining('its format is 99'),
     false,
+  ]);
+});
+
+test('a dump that is restored twice takes the cursors of its own past and no others, and so does its backup', async () => {
+  const storage = await newDatabase();
+  const [early, original] = [await life({ storage }, 2), await life({ storage }, 3)];
+  const dump = execFileSync('pg_dump', [storage]);
+  const restore = async (count: number) => {
+    const url = await newDatabase();
+    execFileSync('psql', ['-Xq', '-v', 'ON_ERROR_STOP=1', url], { input: dump });
+    return { ...(await life({ storage: url }, count)), url };
+  };
+  const lost = await original.publish(notes(2));
+  const [first, second] = [await restore(4), await restore(8)];
+  const data = tempFolder();
+  await aether(['backup', data, '--storage', second.url, '--data', tempFolder()]);
+  for (const { resume } of [second, await life({ storage: 'sqlite', data }, 0)]) {
+    expect(await resume(early.cursor)).toEqual([...original.ids, ...second.ids]);
+    for (const cursor of [lost, first.cursor]) expect(await resume(cursor)).toBe('invalid_message');
+  }
+});
+
+test("a URL's options add to the relay's own, and no timeout cuts off the VACUUM after a delete", async () => {
+  const url = `${await newDatabase()}?query_timeout=1500&options=${encodeURIComponent('-c statement_timeout=1500')}`;
+  const client = new pg.Client(connectionOf(url));
+  await client.connect();
+  cleanUp(() => client.end());
+  const settings = "SELECT current_setting('statement_timeout') AS theirs, current_setting('jit') AS ours";
+  expect((await client.query(settings)).rows).toEqual([{ theirs: '1500ms', ours: 'off' }]);
+
+  const store = await openDiskStore('postgres', url);
+  cleanUp(() => store.close());
+  await client.query('BEGIN; LOCK aether_events IN SHARE UPDATE EXCLUSIVE MODE');
+  await Promise.all([store.scrub(0, 0), sleep(2500).then(() => client.query('COMMIT'))]);
+});
+
+test('a damaged page is passed over and named', async () => {
+  const [storage, events] = [await newDatabase(), notes(20)];
+  const flags = ['--storage', storage, '--data', tempFolder()];
+  await aether(['import', ...flags], jsonLines(events));
+  // A view stands in for the page, since the server keeps its files to itself.
+  await run(
+    storage,
+    `ALTER TABLE aether_events RENAME TO whole;
+    CREATE FUNCTION fail() RETURNS bytea LANGUAGE plpgsql AS $$ BEGIN RAISE 'invalid page' USING ERRCODE = 'XX001'; END $$;
+    CREATE VIEW aether_events AS SELECT seq, CASE WHEN seq IN (8, 9) THEN fail() ELSE record END AS record FROM whole`,
+  );
+  const { status, stdout, stderr } = await aether(['export', ...flags]);
+  expect([status, stderr, stdout.trim().split('\n').length]).toEqual([
+    1,
+    'events number 8 to 9 cannot be read: invalid page\n',
+    18,
   ]);
 });
 

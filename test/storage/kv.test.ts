@@ -71,11 +71,12 @@ describe.each([
     const relay = await Relay.start({ store, verifyWorkers: 1, report() {} });
     cleanUp(() => relay.close());
     const [client, first, second] = [connect(relay), author('ada').sign(), author('ada').sign()];
-    const { events, caughtUp } = client.subscribe([{}]);
+    await client.publish(author('ada').sign({ kind: 2 }));
+    const { events, caughtUp } = client.subscribe([{ kinds: [1] }]);
     await caughtUp;
     seen.failAfterWrite = true;
     expect(await client.publish(first)).toBe('internal');
-    expect(await queryAll(store, {}, { upTo: 9 })).toEqual([]);
+    expect(await queryAll(store, { kinds: [1] }, { upTo: 9 })).toEqual([]);
     seen.failAfterWrite = false;
     while ((await client.publish(second)) !== 'stored') await sleep(50);
     expect(await client.publish(first)).toBe('duplicate');

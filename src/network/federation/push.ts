@@ -4,10 +4,21 @@ import { authorsOf } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { HISTORY_HIGH_WATER_BYTES } from '../../relay/peer.js';
 import { START_CURSOR } from '../../relay/reading/cursor.js';
+import type { Relay } from '../../relay/relay.js';
 import { DrainWaiters } from '../../transport/drain.js';
 import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';
 import { deliver, type Remote } from './remote.js';
+
+/** A bookmark that the store does not know, as when part of it was restored, must not stop the mirror for good. */
+function placeOf({ place = START_CURSOR }: Bookmark, { cursors, head }: Relay): string {
+  try {
+    cursors.check(place, head);
+    return place;
+  } catch {
+    return START_CURSOR;
+  }
+}
 
 /** Always rejects: with the signal's reason, or with why the connection or the subscription ended. */
 export function push(border: Border, remote: Remote, bookmark: Bookmark, signal: AbortSignal): Promise<never> {
@@ -58,7 +69,7 @@ export function push(border: Border, remote: Remote, bookmark: Bookmark, signal:
     void remote.closed.then(end);
     try {
       signal.throwIfAborted();
-      peer.subscribe('push', [...border.filters, ...border.withdrawals], sink, bookmark.place ?? START_CURSOR);
+      peer.subscribe('push', [...border.filters, ...border.withdrawals], sink, placeOf(bookmark, relay));
     } catch (error) {
       end(error);
     }

@@ -112,6 +112,7 @@ export class DurableGroups {
     const { core } = this;
     const terms = workerTermsOf(application, core.limits);
     return this.#using(keyOf(application), async (open) => {
+      if (application.after !== undefined) await core.follower.sync();
       const fresh = this.#newState(application);
       const admit = (state: GroupState): GroupState => this.#admit(state, application, applicant);
       const state =
@@ -165,7 +166,6 @@ export class DurableGroups {
       throw new RelayError('invalid_message', 'a durable group gets stored events only, and these kinds are ephemeral');
     }
     const place = after === undefined ? core.head : core.cursors.parse(after, core.head);
-    if (place > core.head) throw new RelayError('invalid_message', "the cursor is past the end of this relay's log");
     return {
       owner,
       name,

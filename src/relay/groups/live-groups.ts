@@ -58,7 +58,7 @@ export class LiveGroups {
     const { filters, id, after } = application;
     const { line, sink } = applicant;
     const group = keyOf(application);
-    const from = after === undefined ? undefined : core.cursors.parse(after, core.head);
+    if (after !== undefined) core.cursors.check(after, core.head);
     const filtersText = storedFilters(application, core.limits);
     checkRoomForMember(this.countIn(group), application, core.limits);
     const subscription = new Subscription(core, line, filters, sink, 'shared out');
@@ -84,7 +84,7 @@ export class LiveGroups {
       return leaving;
     };
     return {
-      start: () => void subscription.start(from).catch((error: unknown) => applicant.expel(core.refusalFor(error))),
+      start: () => void subscription.start(after).catch((error: unknown) => applicant.expel(core.refusalFor(error))),
       async retire() {
         await leave();
         if (roll) await sleep(HANDOVER_MS);

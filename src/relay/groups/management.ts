@@ -115,6 +115,7 @@ export class Management {
     client: Client | undefined,
   ): Promise<Omit<GroupAnswer, 'groups'>> {
     const { core, groups } = this;
+    if (after !== undefined) await core.follower.sync();
     const from = after === undefined ? 0 : core.cursors.parse(after, core.head);
     const left = deadOf(state).filter((seq) => seq > from);
     const seqs = left.slice(0, MAX_PAGE_EVENTS);

@@ -1,5 +1,6 @@
 import { EventRecord } from '../../event/record.js';
 import type { Gate } from '../gate/gate.js';
+import type { Cursors } from '../reading/cursor.js';
 import type { Follower } from '../reading/follower.js';
 import type { Stats } from '../stats.js';
 import type { AppendResult, Store } from '../store.js';
@@ -22,6 +23,7 @@ export interface OtherNodes {
 /** The parts of the core that a commit touches. */
 interface Surroundings {
   readonly store: Store;
+  readonly cursors: Cursors;
   readonly stats: Stats;
   readonly follower: Follower;
   readonly gate: Gate;
@@ -52,6 +54,13 @@ export class Committer {
     queueMicrotask(() => this.#write());
   }
 
+  /** Must come before the first write that gives out a number. */
+  async beginLife(): Promise<void> {
+    const { cursors, follower, head } = this.core;
+    if (await cursors.begin(head)) return;
+    throw follower.rewound();
+  }
+
   #write(): void {
     const group = this.#takeGroup();
     this.#writing = group.length > 0;
@@ -70,7 +79,8 @@ export class Committer {
   }
 
   async #append(events: EventRecord[]): Promise<AppendResult[]> {
-    const { store, stats, follower, others, gate } = this.core;
+    const { store, stats, follower, others, gate, cursors } = this.core;
+    if (!cursors.hasBegun) await this.beginLife();
     const [started, announced] = [performance.now(), this.core.head];
     const results = await store.append(events);
     stats.timed('commit', started);

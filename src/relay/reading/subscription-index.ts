@@ -8,11 +8,18 @@ export interface Subscriber {
   readonly offer: (event: EventRecord) => boolean;
 }
 
-type Bucket = Map<Filter, Set<Subscriber>>;
+interface Filed {
+  readonly filter: Filter;
+  readonly subscribers: Set<Subscriber>;
+}
+
+/** Most values are in one filter only, and a set for each would take several times their size. */
+type Bucket = Filed | Set<Filed>;
 type Shelf = Map<string | number, Bucket>;
 
 /** Files each filter under its most telling field, so that a publish only looks at filters which may match it. */
 export class SubscriptionIndex {
+  readonly #filed = new Map<Filter, Filed>();
   readonly #byId: Shelf = new Map();
   readonly #byAuthor: Shelf = new Map();
   readonly #byTag: Shelf = new Map();
@@ -23,27 +30,14 @@ export class SubscriptionIndex {
   readonly #prefixLengths = new Map<number, number>();
 
   add(subscriber: Subscriber): void {
-    for (const filter of subscriber.filters) {
-      this.#countPrefixes(filter, 1);
-      const [shelf, keys] = this.#placeOf(filter);
-      for (const key of keys) {
-        const bucket: Bucket = shelf.get(key) ?? new Map();
-        shelf.set(key, bucket.set(filter, (bucket.get(filter) ?? new Set<Subscriber>()).add(subscriber)));
-      }
-    }
+    for (const filter of subscriber.filters)
+      (this.#filed.get(filter) ?? this.#file(filter)).subscribers.add(subscriber);
   }
 
   remove(subscriber: Subscriber): void {
     for (const filter of subscriber.filters) {
-      this.#countPrefixes(filter, -1);
-      const [shelf, keys] = this.#placeOf(filter);
-      for (const key of keys) {
-        const bucket = shelf.get(key);
-        const subscribers = bucket?.get(filter);
-        subscribers?.delete(subscriber);
-        if (subscribers?.size === 0) bucket?.delete(filter);
-        if (bucket?.size === 0) shelf.delete(key);
-      }
+      const filed = this.#filed.get(filter);
+      if (filed?.subscribers.delete(subscriber) && filed.subscribers.size === 0) this.#unfile(filed);
     }
   }
 
@@ -51,13 +45,14 @@ export class SubscriptionIndex {
     const found = new Set<Subscriber>();
     // An event with many tags can lead to one filter many times over.
     let tried: Set<Filter> | undefined;
+    const test = ({ filter, subscribers }: Filed): void => {
+      if (tried?.has(filter)) return;
+      tried?.add(filter);
+      if (matches(filter, event)) for (const subscriber of subscribers) found.add(subscriber);
+    };
     const visit = (bucket: Bucket | undefined): void => {
-      if (!bucket) return;
-      for (const [filter, subscribers] of bucket) {
-        if (tried?.has(filter)) continue;
-        tried?.add(filter);
-        if (matches(filter, event)) for (const subscriber of subscribers) found.add(subscriber);
-      }
+      if (bucket instanceof Set) for (const filed of bucket) test(filed);
+      else if (bucket) test(bucket);
     };
     visit(this.#byProtocol.get(event.protocol));
     visit(this.#byKind.get(event.kind));
@@ -72,6 +67,34 @@ export class SubscriptionIndex {
       forEachTagValue(event, (key, value) => visit(this.#byTag.get(`${key}:${value}`)));
     }
     return found;
+  }
+
+  #file(filter: Filter): Filed {
+    const filed = { filter, subscribers: new Set<Subscriber>() };
+    this.#filed.set(filter, filed);
+    this.#countPrefixes(filter, 1);
+    const [shelf, keys] = this.#placeOf(filter);
+    for (const key of keys) {
+      const bucket = shelf.get(key);
+      if (bucket instanceof Set) bucket.add(filed);
+      else shelf.set(key, bucket ? new Set([bucket, filed]) : filed);
+    }
+    return filed;
+  }
+
+  #unfile(filed: Filed): void {
+    this.#filed.delete(filed.filter);
+    this.#countPrefixes(filed.filter, -1);
+    const [shelf, keys] = this.#placeOf(filed.filter);
+    for (const key of keys) {
+      const bucket = shelf.get(key);
+      if (bucket === filed) shelf.delete(key);
+      else if (bucket instanceof Set && bucket.delete(filed) && bucket.size <= 1) {
+        const [last] = bucket;
+        if (last) shelf.set(key, last);
+        else shelf.delete(key);
+      }
+    }
   }
 
   #placeOf({ ids, authors, tags, search, kinds, protocols }: Filter): [Shelf, Iterable<string | number>] {

@@ -4,7 +4,6 @@ import type { EventRecord } from '../../event/record.js';
 import type { Core } from '../core.js';
 import type { Client } from '../policy.js';
 import type { Turn } from '../turn.js';
-import { foreignCursor } from './cursor.js';
 import { type Completeness, readHistory } from './history.js';
 import { searched } from './searched.js';
 import type { Subscriber } from './subscription-index.js';
@@ -58,13 +57,13 @@ export class Subscription implements Subscriber {
   ) {}
 
   /** Resolves once live events flow, and rejects if history could not be read. */
-  async start(after: number | undefined): Promise<void> {
+  async start(cursor: string | undefined): Promise<void> {
     const { core } = this;
     if (this.live === 'all') core.subscriptions.add(this);
     let position = core.head;
-    const withHistory = after === undefined ? this.filters.filter(({ limit }) => limit > 0) : this.filters;
-    if (core.store.shared && withHistory.length > 0) position = await this.#takeInOtherNodes(after, withHistory);
-    if (after !== undefined) await this.#sendLog(after, position);
+    const withHistory = cursor === undefined ? this.filters.filter(({ limit }) => limit > 0) : this.filters;
+    if (core.store.shared && withHistory.length > 0) position = await this.#takeInOtherNodes(withHistory);
+    if (cursor !== undefined) await this.#sendLog(core.cursors.parse(cursor, position), position);
     else if (withHistory.length > 0) await this.reader.historyTurn(() => this.#sendHistory(position));
     // With nothing to read, this is still too early for the sink: its door has yet to confirm the subscription.
     await undefined;
@@ -82,10 +81,9 @@ export class Subscription implements Subscriber {
   }
 
   /** What another node has acknowledged belongs to history, though this one hears of it only now. Returns where that ends. */
-  async #takeInOtherNodes(after: number | undefined, withHistory: readonly Filter[]): Promise<number> {
+  async #takeInOtherNodes(withHistory: readonly Filter[]): Promise<number> {
     const { core } = this;
     await core.follower.sync();
-    if (after !== undefined && after > core.head) throw foreignCursor(core.cursors.format(after));
     if (!this.#closed) this.#hold(this.#held?.filter((event) => event.seq === 0 || !matchesAny(withHistory, event)));
     return core.head;
   }

@@ -5,6 +5,7 @@ import { isOwnRecord } from '../../event/aether/own-records.js';
 import type { EventRecord } from '../../event/record.js';
 import { storedMatches } from '../gate/links.js';
 import { OWN_KINDS } from '../own-records.js';
+import { Cursors } from '../reading/cursor.js';
 import type { Removal, Store } from '../store.js';
 import { oneAtATime } from '../turn.js';
 
@@ -41,10 +42,15 @@ export class Removals {
   #told = 0;
   readonly #inTurn = oneAtATime();
 
-  private constructor(private readonly store: Store) {}
+  private constructor(
+    private readonly store: Store,
+    private readonly beginLife: () => Promise<unknown>,
+  ) {}
 
-  static async of(store: Store): Promise<Removals> {
-    const removals = new Removals(store);
+  /** A removal for good gives out numbers, so a life must have begun. A relay has its own way to begin one. */
+  static async of(store: Store, beginLife?: () => Promise<unknown>): Promise<Removals> {
+    const cursors = beginLife ? undefined : await Cursors.of(store);
+    const removals = new Removals(store, beginLife ?? (async () => cursors?.begin()));
     removals.count = removals.#told = await removals.#lastFrom(0);
     return removals;
   }
@@ -53,6 +59,7 @@ export class Removals {
   async remove(events: readonly EventRecord[], removal: Removal): Promise<void> {
     const { store } = this;
     await this.#inTurn(async () => {
+      if (removal === 'for good') await this.beginLife();
       const noted = await this.#stored(events.filter(isInAView));
       if (noted.length === 0) return store.remove(events, removal);
       let number = await this.#write(noted, this.count);

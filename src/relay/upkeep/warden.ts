@@ -1,4 +1,5 @@
 import { RelayError } from '../../event/errors.js';
+import type { Allowance } from '../allowance.js';
 import type { Limits } from '../limits.js';
 import type { Peer } from '../peer.js';
 
@@ -16,6 +17,7 @@ export class Warden {
   constructor(
     private readonly peers: Iterable<Peer>,
     private readonly limits: Limits,
+    private readonly allowance: Allowance,
   ) {}
 
   /** One turn can queue a large event for every subscriber, which cannot wait for the next round. */
@@ -32,7 +34,8 @@ export class Warden {
     const { maxRelayBufferBytes, requestTimeoutMs } = this.limits;
     this.#inRound = true;
     const overdue = performance.now() - requestTimeoutMs;
-    let total = 0;
+    // Subscriptions are refused rather than ended, but they leave less for the rest.
+    let total = this.allowance.bytes;
     for (const peer of this.peers) {
       if (peer.stalledSince > overdue) total += peer.memoryBytes;
       else
