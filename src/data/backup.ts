@@ -30,7 +30,7 @@ export interface BackupOptions {
 async function copyInto(copy: ManagedStore, store: Readable, watch: DumpWatcher): Promise<void> {
   // State first, so that no follower's cursor is ahead of what it did; and again, for what it noted meanwhile.
   const early = await store.listState().catch((error: unknown) => {
-    watch.onLost(`the places that the bridge and the peers had reached cannot be read: ${messageOf(error)}`);
+    watch.onLost(`the store's own notes, such as its cursors and its groups, cannot be read: ${messageOf(error)}`);
   });
   const marked: Life[] = [];
   for await (const { events, through } of soundPages(store, watch)) {

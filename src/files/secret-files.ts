@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { withRoom } from './reserve-file.js';
 import { syncFolder } from './sync-folder.js';
 import { readSecret } from './text-file.js';
 
@@ -9,7 +10,7 @@ export const SECRET_FILES = ['noise.key', 'bridge.key', 'agent.key', 'tls-cert.p
 
 /** Whole or not at all, so that a crash on first start leaves no half of a key. */
 export function writeSecretFile(path: string, text: string): void {
-  writeFileSync(`${path}.new`, text, { mode: 0o600, flush: true });
+  withRoom(dirname(path), () => writeFileSync(`${path}.new`, text, { mode: 0o600, flush: true }));
   renameSync(`${path}.new`, path);
   syncFolder(dirname(path));
 }

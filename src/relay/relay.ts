@@ -147,7 +147,8 @@ export class Relay {
     };
     const peer: Peer = new Peer(
       this.#core,
-      this.#groups, this.allowance,
+      this.#groups,
+      this.allowance,
       client,
       outlet,
       (bytes) => this.#warden.queued(bytes),

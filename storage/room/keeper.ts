@@ -1,5 +1,5 @@
 // Every engine needs room to remove an event. So new events may not take a disk's last room, and removals may.
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { EventRecord } from '../../src/event/record.js';
 import { oneAtATime } from '../../src/relay/turn.js';
@@ -52,7 +52,7 @@ class RoomKeeper {
     private readonly path: string,
   ) {
     this.#folder = dirname(path);
-    this.#reserve = new Reserve(join(this.#folder, 'reserve'));
+    this.#reserve = new Reserve(this.#folder);
     this.#measure();
   }
 
@@ -146,7 +146,7 @@ export async function openWithReserve(
   open: () => Promise<ManagedStore>,
 ): Promise<ManagedStore> {
   const keeper = new RoomKeeper(backend, path);
-  const store = await keeper.borrowing(open);
+  const store = await keeper.borrowing(open, SLACK_BYTES);
   const append = store.append.bind(store);
   const remove = store.remove.bind(store);
   const restoreState = store.restoreState.bind(store);
@@ -154,7 +154,6 @@ export async function openWithReserve(
   const keepWordIndex = store.keepWordIndex.bind(store);
   const close = store.close.bind(store);
   keeper.scrub = scrub;
-  // At once, since whatever filled the disk may take what was lent.
   await keeper.refill();
 
   const stop = new AbortController();

@@ -1,28 +1,33 @@
 import { randomBytes } from 'node:crypto';
 import { appendFile, truncate } from 'node:fs/promises';
+import { join } from 'node:path';
+import { RESERVE_FILE } from '../../src/files/reserve-file.js';
 import { bytesAt, MIB } from './disk.js';
 
-/** A file that only takes up room, so that there is some to give up when the disk is full. */
+/** A data folder's reserve file. */
 export class Reserve {
-  bytes: number;
+  private readonly path: string;
 
-  constructor(private readonly path: string) {
-    this.bytes = bytesAt(path);
+  constructor(folder: string) {
+    this.path = join(folder, RESERVE_FILE);
+  }
+
+  get bytes(): number {
+    return bytesAt(this.path);
   }
 
   /** It grows as far as the system lets it. */
   async resize(wanted: number): Promise<void> {
-    if (wanted === this.bytes) return;
+    const { bytes } = this;
     try {
-      if (wanted < this.bytes) await truncate(this.path, wanted);
+      if (wanted < bytes) await truncate(this.path, wanted);
       // Zeros would take no room on a file system that compresses.
-      const block = wanted > this.bytes && randomBytes(MIB);
-      for (let at = this.bytes; block && at < wanted; at += MIB) {
+      const block = wanted > bytes && randomBytes(MIB);
+      for (let at = bytes; block && at < wanted; at += MIB) {
         await appendFile(this.path, block.subarray(0, wanted - at), { mode: 0o600 });
       }
     } catch {
-      // The size that it has is read below.
+      // The next round tries again.
     }
-    this.bytes = bytesAt(this.path);
   }
 }
