@@ -5,7 +5,7 @@ export type Questions = Record<string, readonly object[]>;
 
 export const UNUSED_KIND_QUERY = '1,000 #p and a kind that nobody uses';
 const LIVE_CHAT_KIND = 1311;
-const VARIANTS = 90;
+const VARIANTS = 180;
 
 function times<Item>(length: number, make: () => Item): Item[] {
   return Array.from({ length }, make);

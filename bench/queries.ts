@@ -14,11 +14,17 @@ const [USUAL_SIZE, LARGE_SIZE] = [200_000, 2_000_000];
 const EVENTS_PER_BATCH = 10_000;
 /** A slow query is asked fewer times. */
 const [MS_PER_QUERY, MIN_ASKS] = [3000, 6];
+const ASKS_PER_TURN = 30;
 const [READERS, MIX_MS] = [32, 6000];
 const [MEAN, MIX] = ['geometric mean of the 13', '32 readers on the mix'];
 
 /** Relays by name, with their Nostr URLs. */
 type Relays = Readonly<Record<string, string>>;
+
+interface Mix {
+  readonly perSecond: number;
+  readonly failedPercent: number;
+}
 
 /** On one connection, so that each relay sees the versions of an address in order. */
 export async function fill(relays: Relays, community: Community): Promise<void> {
@@ -35,29 +41,31 @@ export async function fill(relays: Relays, community: Community): Promise<void> 
   }
 }
 
-/** Each relay's median. They take turns at every filter, so that the machine's moods fall on all. */
+/** Each relay's median. They take turns, so that the machine's moods fall on all. */
 async function medianTimes(relays: Relays, question: string, filters: readonly object[]): Promise<number[]> {
   const doors = await Promise.all(Object.values(relays).map(nostrDoor));
   const times = doors.map((): number[] => []);
-  for (const filter of filters) {
-    const answers = new Set<string>();
+  const answers = new Map<object, string>();
+  for (let first = 0; first < filters.length; first += ASKS_PER_TURN) {
     for (const [i, door] of doors.entries()) {
       const taken = times[i] as number[];
-      if (taken.length >= MIN_ASKS && taken.reduce((sum, ms) => sum + ms) > MS_PER_QUERY) continue;
-      const started = performance.now();
-      const ids = await door.ask(filter);
-      taken.push(performance.now() - started);
-      answers.add(ids.sort().join());
+      for (const filter of filters.slice(first, first + ASKS_PER_TURN)) {
+        if (taken.length >= MIN_ASKS && taken.reduce((sum, ms) => sum + ms) > MS_PER_QUERY) break;
+        const started = performance.now();
+        const ids = await door.ask(filter);
+        taken.push(performance.now() - started);
+        if (!answers.has(filter)) answers.set(filter, ids.sort().join());
+        if (answers.get(filter) !== ids.sort().join())
+          throw new Error(`the relays' answers to "${question}" differ; a peer must start empty`);
+      }
     }
-    if (answers.size > 1) throw new Error(`the relays' answers to "${question}" differ; a peer must start empty`);
   }
   for (const door of doors) door.close();
   return times.map((taken) => percentile(splitWarmUp(taken)[1], 0.5));
 }
 
 /** Each reader asks one query after another, and starts at its own place in the list. */
-function mixOn(url: string, questions: Questions): Promise<{ perSecond: number; failedPercent: number }> {
-  const lists = Object.values(questions);
+function mixOn(url: string, lists: readonly (readonly object[])[]): Promise<Mix> {
   return withDoors(
     () => nostrDoor(url),
     READERS,
@@ -90,17 +98,21 @@ function targetOf(relay: string, question: string): Target | undefined {
     : within(1.5, `peer, ${question}`, "1.5 × the peer's");
 }
 
+/** The mix goes first and so warms the compiler up. It has half of the filters, and the others are asked only once. */
 export async function measure(relays: Relays, questions: Questions): Promise<Figure[]> {
+  const halves = Object.values(questions).map((filters) => filters.slice(0, filters.length / 2));
+  const mixes: Mix[] = [];
+  for (const url of Object.values(relays)) mixes.push(await mixOn(url, halves));
   const medians: Record<string, number[]> = {};
   for (const [question, filters] of Object.entries(questions))
-    medians[question] = await medianTimes(relays, question, filters);
+    medians[question] = await medianTimes(relays, question, filters.slice(filters.length / 2));
   const figures: Figure[] = [];
-  for (const [i, [relay, url]] of Object.entries(relays).entries()) {
+  for (const [i, relay] of Object.keys(relays).entries()) {
     const times = Object.entries(medians).map(([question, each]) => [question, each[i] as number] as const);
     const mean = Math.exp(times.reduce((sum, [, ms]) => sum + Math.log(ms), 0) / times.length);
     for (const [question, ms] of [...times, [MEAN, mean] as const])
       figures.push(time(`${relay}, ${question}`, ms, targetOf(relay, question)));
-    const { perSecond, failedPercent } = await mixOn(url, questions);
+    const { perSecond, failedPercent } = mixes[i] as Mix;
     const none: Target | undefined = relay === 'peer' ? undefined : { text: 'none', met: (value) => value === 0 };
     figures.push(
       { name: `${relay}, ${MIX}`, value: perSecond, unit: '/s', target: targetOf(relay, MIX) },
