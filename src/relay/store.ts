@@ -37,7 +37,7 @@ export interface QueryRequest {
   readonly after?: Position | undefined;
   /** Milliseconds; events that have expired by then are left out. */
   readonly now: number;
-  /** What the same answer's earlier calls have cost, so that a store can let cheap answers go first. */
+  /** What the earlier calls for the same filters have cost, so that a store can let cheap answers go first. */
   readonly spentMs?: number | undefined;
 }
 

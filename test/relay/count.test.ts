@@ -34,6 +34,7 @@ test("time spent waiting for the store does not make a query too large, and the 
   vi.spyOn(store, 'query').mockImplementation(async (request) => ({ ...(await sleep(15, query(request))), workMs }));
   const ask = () => connect(relay).subscribe(times(4, (kind) => ({ kinds: [kind] }))).caughtUp;
   await expect(ask()).resolves.toBeTypeOf('string');
+  expect(vi.mocked(store.query).mock.calls.map(([{ spentMs }]) => spentMs)).toEqual([0, 0, 0, 0]);
   workMs = 6;
   await expect(ask()).rejects.toMatchObject({ code: 'too_large' });
 });

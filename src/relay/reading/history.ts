@@ -48,6 +48,8 @@ class Source {
   /** Read and not yet passed on, the next one last. */
   held: EventRecord[] = [];
   heldBytes = 0;
+  /** Its own, so that an answer of many cheap filters does not wait among costly ones. */
+  spentMs = 0;
   /** Where the next read starts, unless there is nothing more to read. */
   next: Position | undefined;
   exhausted: boolean;
@@ -155,10 +157,11 @@ export async function* readHistory(
     while (sources.reduce((sum, { heldBytes }) => sum + heldBytes, 0) > MAX_HELD_BYTES) {
       sources.reduce((largest, other) => (other.heldBytes > largest.heldBytes ? other : largest)).shed();
     }
-    const { filter, pageSize: limit, next } = source;
-    const page = await reads.page((spentMs) =>
+    const { filter, pageSize: limit, next, spentMs } = source;
+    const page = await reads.page(() =>
       core.store.query({ filter, limit, upTo, after: next, now: core.now(), spentMs }),
     );
+    source.spentMs += page.workMs ?? 0;
     const readable = searched(core.store, [filter], page.events).filter((event) => {
       if (core.gate.mayRead(event, client)) return accept?.(event) ?? true;
       if (completeness === 'finish' && core.gate.admitsOmission(event, client)) completeness = 'unknown';
