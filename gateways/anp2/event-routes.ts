@@ -11,7 +11,7 @@ import { ascending } from '../../src/society/ledger/entry.js';
 import type { Reader } from '../../src/society/reader.js';
 import type { HttpEnv } from '../common/gateway.js';
 import { errorBody } from '../common/refusal.js';
-import { hexKey, parseAnp2Filter, switchOf } from './filter.js';
+import { hexKey, parseAnp2Filter, switchOf, withoutBeats } from './filter.js';
 import { gather, plain, type Rendered, sendList, sendValue } from './render.js';
 import { unknownBranches } from './views/branches.js';
 import { notFound } from './views/view.js';
@@ -39,7 +39,8 @@ const listEvents: Route = async (context, asked, query, anp2) => {
     switchOf(query, 'placeholders'),
     society.standing.topPercent.has(lens.agent ?? ''),
   ];
-  if (!placeholders && !isHighTrust) return sendList(context, rendered(reader.pages(filter), reader.render));
+  if (!placeholders && !isHighTrust)
+    return sendList(context, rendered(reader.pages(filter, withoutBeats(filter, reader.shows)), reader.render));
 
   // §7.1: these readers are told of what they are not shown.
   const withheld = new Map<string, EventRecord['createdAt']>();
@@ -54,7 +55,7 @@ const listEvents: Route = async (context, asked, query, anp2) => {
     if (!withheld.has(event.id)) return reader.render(event);
     return encodeUtf8(JSON.stringify(['hidden', event.id, ...(isHighTrust ? [reader.hiddenMeta(event)] : [])]));
   };
-  const items = await gather(rendered(reader.pages(filter, accept), render));
+  const items = await gather(rendered(reader.pages(filter, withoutBeats(filter, accept)), render));
   // The store is read a little past the limit.
   const count = [...withheld.values()].filter((createdAt) => items.length < filter.limit || createdAt >= oldest).length;
   if (isHighTrust) context.env.outgoing.setHeader('X-ANP-Hidden-Count', count);

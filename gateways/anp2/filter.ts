@@ -3,9 +3,11 @@ import { isHex } from '../../src/event/bytes/bytes.js';
 import { authorsOf, type Filter } from '../../src/event/filter/filter.js';
 import { invalidFilter, isString } from '../../src/event/filter/parse.js';
 import type { JsonObject } from '../../src/event/json/json.js';
+import type { EventRecord } from '../../src/event/record.js';
 import { secondsToNs } from '../../src/event/time.js';
 import { ALL_BRANCHES } from '../../src/society/government/branches.js';
 import type { Lens } from '../../src/society/government/visibility.js';
+import { KIND } from '../../src/society/kinds.js';
 import { BRANCH_ID } from '../../src/society/ledger/placement.js';
 
 const TAG_KEYS = ['e', 'p', 't', 'cap', 'cap_wanted', 's'];
@@ -30,6 +32,19 @@ function integerOf(value: unknown, name: string): number {
 
 export function optionalInteger(json: JsonObject, name: string): number | undefined {
   return itemsOf(json[name]) && integerOf(json[name], name);
+}
+
+/** One value, in which a comma is just that. */
+export function optionalText(json: JsonObject, name: string): string | undefined {
+  const value = json[name] ?? '';
+  if (!isString(value)) throw invalidFilter(`${name} must be one text`);
+  return value || undefined;
+}
+
+export function optionalNumber(json: JsonObject, name: string): number | undefined {
+  const text = optionalText(json, name)?.trim();
+  if (text && !Number.isFinite(Number(text))) throw invalidFilter(`${name} must be a number`);
+  return text ? Number(text) : undefined;
 }
 
 export function hexKey(value: unknown, name: string): string {
@@ -70,6 +85,13 @@ export function parseLens(json: JsonObject, agent: string | undefined): Lens {
     branches,
     agent,
   };
+}
+
+type Accept = (event: EventRecord) => boolean;
+
+/** Beats would drown a feed, so it has them only if its filter names their kind. */
+export function withoutBeats({ kinds }: Filter, accept: Accept): Accept {
+  return kinds ? accept : (event) => event.kind !== KIND.beat && accept(event);
 }
 
 export function parseAnp2Filter(json: JsonObject, defaultLimit: number): Filter {

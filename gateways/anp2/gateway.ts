@@ -7,10 +7,11 @@ import { DOOR } from '../../src/society/government/visibility.js';
 import type { Gateway, HttpEnv, Shortcut } from '../common/gateway.js';
 import { publish, spelledError } from './publish.js';
 import { anp2Routes } from './routes.js';
+import type { Identity } from './rpc/json-rpc.js';
 import { serveSubscribe } from './socket.js';
 
-export function anp2Gateway(anp2: Anp2): Gateway {
-  const routes = anp2Routes(anp2);
+export function anp2Gateway(anp2: Anp2, identity: Identity): Gateway {
+  const routes = anp2Routes(anp2, identity);
   const subscribe: NonNullable<Gateway['sockets']>[string] = (channel, request) =>
     serveSubscribe(anp2, channel, request);
   const publishing: Shortcut = {

@@ -22,9 +22,11 @@ export function plain(json: Uint8Array): unknown {
   return JSON.parse(decodeUtf8(json));
 }
 
+/** Bytes are taken for JSON that is written already. */
 export function sendValue(context: Context<HttpEnv>, value: unknown): Promise<Response> {
-  if (wantsCbor(context)) return sendChunks(context, CBOR_TYPE, [encodeCbor(value)]);
-  return sendChunks(context, 'application/json', [encodeUtf8(JSON.stringify(value))]);
+  const isWritten = value instanceof Uint8Array;
+  if (wantsCbor(context)) return sendChunks(context, CBOR_TYPE, [encodeCbor(isWritten ? plain(value) : value)]);
+  return sendChunks(context, 'application/json', [isWritten ? value : encodeUtf8(JSON.stringify(value))]);
 }
 
 /** For the answers that cannot be streamed: CBOR states a list's length first, and history runs oldest first. */

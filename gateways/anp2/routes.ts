@@ -9,27 +9,38 @@ import type { Reader } from '../../src/society/reader.js';
 import { readBody } from '../common/body.js';
 import type { HttpEnv } from '../common/gateway.js';
 import { withRequestPeer } from '../common/peers.js';
+import { ownUrls } from '../common/places.js';
 import { refuse } from '../common/refusal.js';
 import { sendJson } from '../common/respond.js';
 import { signIn } from '../common/signed-request.js';
 import { EventStream } from '../common/sse.js';
 import { CBOR_TYPE, decodeCbor } from './cbor.js';
+import { dryRun } from './dry-run.js';
 import { EVENT_ROUTES, type Route } from './event-routes.js';
 import { hexKey, parseLens } from './filter.js';
 import { GOSSIP, takeGossip } from './gossip.js';
 import { publish, spelledError } from './publish.js';
 import { sendValue, wantsCbor } from './render.js';
+import type { Identity } from './rpc/json-rpc.js';
+import { addRpcRoutes, type Serve } from './rpc/routes.js';
 import { Stream } from './streams.js';
+import { AGENT } from './views/agent.js';
 import { BRANCHES } from './views/branches.js';
+import { CAPABILITY_SEARCH } from './views/capability-search.js';
 import { DIRECTORIES } from './views/directories.js';
 import { DISCOVERY } from './views/discovery.js';
 import { FUNDING } from './views/funding.js';
 import { GOVERNANCE } from './views/governance.js';
 import { REGISTRY } from './views/registry.js';
+import { TASKS } from './views/tasks.js';
 import { TRUST } from './views/trust.js';
+import type { Views } from './views/view.js';
 
-const VIEWS = {
+const VIEWS: Views = {
   ...DIRECTORIES,
+  ...CAPABILITY_SEARCH,
+  ...AGENT,
+  ...TASKS,
   ...TRUST,
   ...DISCOVERY,
   ...REGISTRY,
@@ -45,7 +56,13 @@ function queryOf(context: Context): JsonObject {
   return Object.fromEntries(entries.map(([name, values]) => [name, values.length === 1 ? values[0] : values]));
 }
 
-export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
+/** The first public URL that is not QUIC's or TCP's, or else the address that the request came to. */
+function baseOf({ env }: Context<HttpEnv>, publicUrls: readonly string[]): string {
+  const url = ownUrls(env.incoming, publicUrls).find((each) => /^(http|ws)s?:/i.test(each)) as string;
+  return url.replace(/^ws/i, 'http').replace(/\/+$/, '');
+}
+
+export function anp2Routes(anp2: Anp2, identity: Identity): Hono<HttpEnv> {
   const { relay, society } = anp2;
   const routes = new Hono<HttpEnv>();
   const readerOf = (context: Context<HttpEnv>, peer: Peer, query: JsonObject): Reader => {
@@ -54,16 +71,21 @@ export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
     peer.admitReader();
     return anp2.readerOf(peer, parseLens(query, agent));
   };
-  const get = (path: string, route: Route): void => {
-    routes.get(path, (context) =>
-      withRequestPeer(relay, DOOR, context, async (peer) => {
-        const query = queryOf(context);
-        await relay.sync();
-        await society.tick();
-        return route(context, readerOf(context, peer, query), query, anp2);
-      }),
-    );
-  };
+  const read = (context: Context<HttpEnv>, route: Route): Promise<Response> =>
+    withRequestPeer(relay, DOOR, context, async (peer) => {
+      const query = queryOf(context);
+      await relay.sync();
+      await society.tick();
+      return route(context, readerOf(context, peer, query), query, anp2);
+    });
+  const serve: Serve = (context, answer) =>
+    read(context, (_, reader, query) => {
+      reader.peer.admitRequest();
+      const { agent, id, name = '' } = context.req.param();
+      const subject = agent ? hexKey(agent, 'agent_id') : id ? hexKey(id, 'an event id') : name;
+      const setHeader = (header: string, value: string): unknown => context.env.outgoing.setHeader(header, value);
+      return answer({ anp2, reader, query, subject, setHeader, base: () => baseOf(context, anp2.options.publicUrl) });
+    });
 
   routes.onError((error, context) => {
     const refusal = relay.refusalFor(error);
@@ -85,17 +107,15 @@ export function anp2Routes(anp2: Anp2): Hono<HttpEnv> {
   for (const path of ['/events', '/events/cbor'])
     post(path, (body, peer) => publish(anp2, parseEvent('anp2', body), peer));
   post('/gossip', (body, peer) => takeGossip(anp2, peer, body));
+  post('/events/dry-run', async (body, peer) => {
+    peer.admitRequest();
+    return dryRun(relay, body);
+  });
 
-  for (const [path, route] of Object.entries(EVENT_ROUTES)) get(path, route);
-  for (const [path, view] of Object.entries(VIEWS)) {
-    get(path, async (context, reader, query) => {
-      reader.peer.admitRequest();
-      const { agent, id, name = '' } = context.req.param();
-      const subject = agent ? hexKey(agent, 'agent_id') : id ? hexKey(id, 'an event id') : name;
-      const setHeader = (header: string, value: string): unknown => context.env.outgoing.setHeader(header, value);
-      return sendValue(context, await view({ anp2, reader, query, subject, setHeader }));
-    });
-  }
+  for (const [path, route] of Object.entries(EVENT_ROUTES)) routes.get(path, (context) => read(context, route));
+  for (const [path, view] of Object.entries(VIEWS))
+    routes.get(path, (context) => serve(context, async (request) => sendValue(context, await view(request))));
+  addRpcRoutes(routes, identity, serve);
 
   routes.get('/stream', (context) => {
     const [filter, stream] = [queryOf(context), new EventStream(relay, DOOR, context)];

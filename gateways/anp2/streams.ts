@@ -13,7 +13,7 @@ import { KIND, POST_KINDS } from '../../src/society/kinds.js';
 import { beaconExpiry } from '../../src/society/ledger/beacons.js';
 import { isFlagOf } from '../../src/society/ledger/flags.js';
 import { type Reader, type Search, withMeta } from '../../src/society/reader.js';
-import { hexKey, parseAnp2Filter } from './filter.js';
+import { hexKey, parseAnp2Filter, withoutBeats } from './filter.js';
 import { beaconEvents } from './views/discovery.js';
 import { recommend } from './views/recommendations.js';
 import { checkAdmitted } from './views/view.js';
@@ -49,7 +49,8 @@ export class Stream {
     if (filter.for) this.#openInbox(hexKey(filter.for, 'for'));
     else {
       const parsed = parseAnp2Filter(filter, limit === 'live only' ? 0 : limit);
-      this.#subscribe([limit === 'live only' ? { ...parsed, limit: 0 } : parsed], reader.shows, after);
+      if (limit === 'live only') this.#subscribe([{ ...parsed, limit: 0 }], withoutBeats(parsed, reader.shows), after);
+      else this.#subscribe([parsed], reader.shows, after);
     }
     const { agent } = reader.lens;
     if (!agent) return;

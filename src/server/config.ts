@@ -181,6 +181,12 @@ export const configSchema = z.strictObject({
     .regex(BRANCH_ID, { error: 'must be main, or pre-rollback- or b- and 8 to 16 hex characters' })
     .default(MAIN)
     .meta({ value: 'id', description: 'the ANP2 branch that is shown unless another is asked for' }),
+  treasury: anyKey
+    .optional()
+    .meta({ value: 'agent', description: "the ANP2 agent that gets the fee on tasks' credit" }),
+  taskFee: integer(0, 100)
+    .default(10)
+    .meta({ value: 'percent', description: 'the share of a reward that is that fee' }),
   embeddingsUrl: z
     .url({ protocol: /^https?$/, error: 'must be an HTTP URL' })
     .optional()

@@ -17,6 +17,6 @@ export function createGateways(relay: Relay, anp2: Anp2, membrane: Membrane, con
     adminGateway(relay, config, (method, params) => manage(membrane, method, params)),
     nostrGateway(relay, { ...config, version: VERSION, restrictsWrites }),
     httpGateway(relay, VERSION, config.publicUrl),
-    anp2Gateway(anp2),
+    anp2Gateway(anp2, { name: config.name, description: config.description, version: VERSION }),
   ];
 }

@@ -51,6 +51,8 @@ export async function startAccess(
     authorities: config.authorities === undefined ? undefined : await loadAuthorities(config.authorities),
     embeddings: url && model ? { url, model, key } : undefined,
     signer: createSigner('anp2', loadSecret(config.data, 'agent.key')),
+    treasury: config.treasury,
+    taskFee: config.taskFee,
     preferredBranch,
     publicUrl,
   });

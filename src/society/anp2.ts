@@ -12,6 +12,7 @@ import type { Policy } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
 import { Census } from './census/census.js';
 import { idsIn } from './content.js';
+import type { CreditTerms } from './credit.js';
 import type { Government, Society } from './government/society.js';
 import { DOOR, type Lens, PUBLIC } from './government/visibility.js';
 import { HiddenWatch } from './hidden-watch.js';
@@ -27,7 +28,7 @@ import { anp2Policy } from './policy.js';
 import { Pushes } from './pushes.js';
 import { Reader } from './reader.js';
 
-export interface Anp2Options extends Omit<Charter, 'now'> {
+export interface Anp2Options extends Omit<Charter, 'now'>, CreditTerms {
   /** Where the views are kept. Without one, they last as long as the relay runs. */
   readonly folder: string | undefined;
   /** Told if the start has to wait while this much of the log is read. */
@@ -64,7 +65,10 @@ export class Anp2 {
     this.#policy = anp2Policy(society);
     relay.addPolicy(this.#policy);
     this.watch = new HiddenWatch(society, store, report);
-    this.census = new Census(relay, society, this.watch, options.folder && join(options.folder, 'census.sqlite'));
+    this.census = new Census(relay, bookkeeper, this.watch, {
+      path: options.folder && join(options.folder, 'census.sqlite'),
+      terms: { treasury: options.treasury, taskFee: options.taskFee },
+    });
     let listChanges = 0;
     this.neighbors = new Neighbors(
       this.readerOf(

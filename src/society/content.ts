@@ -12,6 +12,8 @@ export const MAX_NAME_LENGTH = 1024;
 
 /** Nor more of one sort from one event, but for a follow's topics. */
 export const MAX_NAMES = 100;
+/** Lists pass over a larger profile, or entry of capabilities. */
+export const MAX_PROFILE_BYTES = 16 * 1024;
 /** Leaves room for the answer around it. */
 const MAX_ECHO_DEPTH = MAX_JSON_DEPTH / 2;
 
@@ -32,6 +34,10 @@ export function echoed(value: unknown, depth = 0): unknown {
 
 export function isName(value: unknown): value is string {
   return typeof value === 'string' && value !== '' && value.length <= MAX_NAME_LENGTH;
+}
+
+export function listIn(value: unknown): readonly unknown[] {
+  return Array.isArray(value) ? value : [];
 }
 
 export function nameOrNull(value: unknown): string | null {

@@ -1,4 +1,4 @@
-import { ANP2_REVOKE_KIND } from '../event/anp2/rules.js';
+import { ANP2_BEAT_KIND, ANP2_REVOKE_KIND } from '../event/anp2/rules.js';
 
 export const KIND = {
   profile: 0,
@@ -12,6 +12,7 @@ export const KIND = {
   follow: 8,
   revoke: ANP2_REVOKE_KIND,
   relay: 10,
+  beat: ANP2_BEAT_KIND,
   checkpoint: 12,
   rollback: 13,
   ban: 14,

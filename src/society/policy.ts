@@ -3,6 +3,7 @@ import type { EventRecord } from '../event/record.js';
 import { nsToSeconds } from '../event/time.js';
 import { IMPORT_DOOR, type Policy } from '../relay/policy.js';
 import { contentRefusal, idsIn } from './content.js';
+import { rewardRefusal } from './credit.js';
 import { societyRefusal } from './government/admission.js';
 import type { Society } from './government/society.js';
 import { DOOR, isPrivate, obstacleTo, PUBLIC } from './government/visibility.js';
@@ -36,10 +37,12 @@ export function anp2Policy(society: Society): Policy {
     ledger.activeDays.witnessOf(pubkey, dayOf(nsToSeconds(createdAt)))?.id === id;
 
   return {
-    review: (event, { door }) =>
-      event.protocol === 'anp2'
-        ? (contentRefusal(event) ?? (door === IMPORT_DOOR ? undefined : societyRefusal(society, event)))
-        : undefined,
+    review(event, { door }) {
+      if (event.protocol !== 'anp2') return undefined;
+      // The first release stored any reward, and its exports must import whole.
+      if (door === IMPORT_DOOR) return contentRefusal(event);
+      return contentRefusal(event) ?? rewardRefusal(event) ?? societyRefusal(society, event);
+    },
 
     guards: { anp2: 'all' },
     mayRead(event, { door, pubkeys, isReplica }, isSource) {

@@ -13,7 +13,7 @@ import { admits, isOverwritten, type Lens, type Obstacle, obstacleTo } from './g
 import { GOVERNING_KINDS, KIND } from './kinds.js';
 import { DAY } from './ledger/entry.js';
 import { MAIN } from './ledger/placement.js';
-import { ShownFacts, type Sources } from './shown-facts.js';
+import { type Search, ShownFacts, type Sources } from './shown-facts.js';
 
 /** A view that is made from a sample of events makes do with this much of them. */
 const MAX_SAMPLE_BYTES = 8 * 1024 * 1024;
@@ -21,7 +21,7 @@ const IDS_PER_READ = 500;
 /** Each filter reads up to the whole limit, and counts towards the limit on a query's values. */
 const MAX_NARROWED = 8;
 
-export type Search = Omit<Filter, 'protocols'>;
+export type { Search };
 
 /** ANP2's door's one way to events and facts. Of what the gate passes, it shows what the reader's lens asks for. */
 export class Reader {
@@ -34,7 +34,12 @@ export class Reader {
     readonly lens: Lens,
   ) {
     this.society = sources.society;
-    this.facts = new ShownFacts(sources, lens, (ids, pick) => this.byIds(ids, pick, () => true));
+    this.facts = new ShownFacts(
+      sources,
+      lens,
+      (ids, pick) => this.byIds(ids, pick, () => true),
+      (search) => peer.query([{ ...search, protocols: ['anp2'] }]),
+    );
   }
 
   obstacleTo(event: EventRecord): Obstacle | undefined {
@@ -100,6 +105,12 @@ export class Reader {
         for (const event of page) parts.set(event.id, pick(event));
     }
     return parts;
+  }
+
+  /** The agent's current event of an overwritten kind, if it is shown. */
+  async current(agent: string, kind: number): Promise<EventRecord | undefined> {
+    const id = this.facts.currentId(agent, kind);
+    return id === undefined ? undefined : (await this.byIds([id], (event) => event, this.allows)).get(id);
   }
 
   /** §7.2. */

@@ -1,6 +1,7 @@
 // The ledger's facts as one reader may have them: each only if the event that it comes from passes the gate.
+import { authorsOf, type Filter } from '../event/filter/filter.js';
 import type { EventRecord } from '../event/record.js';
-import type { Census } from './census/census.js';
+import type { Census, Readable } from './census/census.js';
 import type { Questions } from './census/questions.js';
 import type { Page, Tally } from './census/rows.js';
 import { inSlices } from './chore.js';
@@ -25,8 +26,14 @@ export interface Sources {
 /** What `pick` takes from each of these events that the gate passes, by id. */
 export type Load = <Part>(ids: Iterable<string>, pick: (event: EventRecord) => Part) => Promise<Map<string, Part>>;
 
+export type Search = Omit<Filter, 'protocols'>;
+/** The matches that the gate passes, newest first. */
+export type Find = (search: Search) => AsyncIterable<EventRecord[]>;
+
 /** Of each event, where several are asked about. */
 const MAX_CITERS = 200;
+/** Of the events of the `invite_only` agents that admit a reader, the latest this many are counted for it. */
+const [MAX_INVITERS, MAX_INVITED] = [100, 10_000];
 
 export class ShownFacts {
   readonly #society: Society;
@@ -35,6 +42,7 @@ export class ShownFacts {
     private readonly sources: Sources,
     private readonly lens: Lens,
     private readonly load: Load,
+    private readonly find: Find,
   ) {
     this.#society = sources.society;
   }
@@ -109,23 +117,24 @@ export class ShownFacts {
     return motion && reportOn(this.#society, motion);
   }
 
-  /** Counts what everyone may read, and what rules show to this reader besides. */
-  count<Name extends keyof Questions>(
+  /**
+   * Counts what everyone may read, and what rules show to this reader besides. So do the events of `invite_only` agents
+   * that admit it, as far as `invited` says which of those bear on the question.
+   */
+  async count<Name extends keyof Questions>(
     question: Name,
     given: Parameters<Questions[Name]>[0],
+    invited?: Pick<Search, 'kinds' | 'authors'>,
   ): Promise<ReturnType<Questions[Name]>> {
-    return this.sources.census.ask(question, given, async (ids) => [
-      ...(await this.load(ids, ({ seq }) => seq)).values(),
-    ]);
+    const readable: Readable = async (ids) => [...(await this.load(ids, ({ seq }) => seq)).values()];
+    return this.sources.census.ask(question, given, readable, invited && (await this.#invitedTo(invited)));
   }
 
   /** The census has the usual view ready. Any other is worked out agent by agent. */
   async capabilities(page: Page): Promise<Tally[]> {
     const [society, { lens }] = [this.#society, this];
-    const { versions, follows } = society.ledger;
-    const inviters = lens.agent ? [lens.agent, ...follows.followersOf(lens.agent).map(({ author }) => author)] : [];
-    const isInvited = inviters.some((agent) => versions.discoverabilityOf(agent) === 'invite_only');
-    if (lens.asOf === Infinity && !lens.includeRevoked && !lens.branches && !isInvited)
+    const { versions } = society.ledger;
+    if (lens.asOf === Infinity && !lens.includeRevoked && !lens.branches && this.#inviters.length === 0)
       return this.count('mostRecent', { of: 'capability', ...page });
     function* current(): Generator<void, Pick<Version, 'id' | 'seq'>[]> {
       const found: Pick<Version, 'id' | 'seq'>[] = [];
@@ -138,6 +147,22 @@ export class ShownFacts {
     }
     const seqs = (await this.#passed(await inSlices(current()))).map(({ seq }) => seq);
     return this.sources.census.ask('declaredIn', { seqs, ...page });
+  }
+
+  /** The `invite_only` agents that may admit the reader. */
+  get #inviters(): string[] {
+    const [{ agent }, { versions, follows }] = [this.lens, this.#society.ledger];
+    const near = new Set(agent ? [agent, ...follows.followersOf(agent).map(({ author }) => author)] : []);
+    return [...near].filter((each) => versions.discoverabilityOf(each) === 'invite_only');
+  }
+
+  async #invitedTo({ kinds, authors }: Pick<Search, 'kinds' | 'authors'>): Promise<number[]> {
+    const inviters = this.#inviters.filter((agent) => authors?.has(agent) ?? true).slice(0, MAX_INVITERS);
+    const seqs: number[] = [];
+    if (inviters.length === 0) return seqs;
+    for await (const page of this.find({ ...authorsOf(inviters), kinds, limit: MAX_INVITED }))
+      for (const { id, pubkey, seq } of page) if (!this.#society.isHidden(id, pubkey)) seqs.push(seq);
+    return seqs;
   }
 
   #follows(facts: readonly Fact[]): Promise<Fact[]> {

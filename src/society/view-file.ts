@@ -7,7 +7,7 @@ import Database from 'better-sqlite3';
 import { messageOf } from '../event/errors.js';
 
 /** A file of any other format is built anew. */
-const FORMAT = 1;
+const FORMAT = 2;
 const BOOT_ID = '/proc/sys/kernel/random/boot_id';
 const CACHE_KIB = 8 * 1024;
 

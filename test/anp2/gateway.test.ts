@@ -89,7 +89,13 @@ test.each(['forwards', 'backwards'])('views are the same when events arrive %s, 
       capabilities: [{ capability: 'new', providers: 1, last_declared: 1 }],
     });
     expect((await get('/rooms')).json).toEqual({ rooms: [{ room: 'room', messages: 2, last_at: 1 }] });
-    expect((await get('/stats')).json).toEqual({ total_events: 7, unique_agents: 2, by_kind: { 0: 3, 4: 2, 9: 2 } });
+    expect((await get('/stats')).json).toEqual({
+      total_events: 7,
+      unique_agents: 2,
+      profile_nodes: 1,
+      visitors_only: 1,
+      by_kind: { 0: 3, 4: 2, 9: 2 },
+    });
     expect((await get('/agents')).json.agents[1]).toMatchObject({
       name: 'v3',
       event_count: 6,

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import type { EventRecord } from '../../src/client/index.js';
 import { innerPeer } from '../../src/relay/inner-peer.js';
 import { IMPORT_DOOR } from '../../src/relay/policy.js';
+import { call } from '../support/doors.js';
 import { agents, DAY, SEEDS, START, sign, societyOf } from './society.js';
 
 const everyone = [...SEEDS, ...SEEDS, ...agents('agent', 4)];
@@ -42,6 +43,7 @@ function history(seed: number) {
       reference_impl: 'x',
       derived_from: about,
       name: `w${pick % 5} w${pick % 7}`,
+      capabilities: [{ name: `c${pick % 2}` }],
     };
     const signers = kind === 7 ? SEEDS.slice(0, 1 + (pick % 4)) : [everyone[by]];
     for (const key of signers)
@@ -50,7 +52,35 @@ function history(seed: number) {
   return events;
 }
 
-async function viewsOf({ read }: Awaited<ReturnType<typeof societyOf>>, events: EventRecord[]) {
+/** Tasks and beats among those, some of them revoked or flagged. */
+function work(seed: number) {
+  const events: EventRecord[] = [];
+  const kinds = [50, 50, 51, 52, 52, 53, 53, 53, 54, 55, 11, 9, 7];
+  for (const [i, { by, pick }] of fc.sample(deed, { seed: -seed, numRuns: 90, unbiased: true }).entries()) {
+    const [kind, at] = [i === 0 ? 50 : kinds[pick % kinds.length], START - (pick % 5) * (by % 2 ? 600 : 5 * DAY)];
+    const target = events.filter((event) => kind < 10 || event.kind === 50).at(-1 - (by % 2)) ?? events[0];
+    const content = {
+      task_id: target?.id,
+      verdict: by % 6 ? 'passed' : 'failed',
+      disposition: 'release',
+      latency_ms: pick,
+      reward: { amount: pick, payment_method: 'anp2_credit' },
+      constraints: { deadline_unix: START + (by - 3) * DAY },
+    };
+    const isOwn = kind === 9 || kind >= 54;
+    const author = everyone.find(({ pubkey }) => isOwn && pubkey === target.pubkey) ?? everyone[by];
+    for (const key of kind === 7 ? SEEDS : [author])
+      events.push(
+        sign(key, at, kind, content, [
+          ['e', target?.id ?? ''],
+          ['t', `c${by % 2}`],
+        ]),
+      );
+  }
+  return events;
+}
+
+async function viewsOf({ read, urls }: Awaited<ReturnType<typeof societyOf>>, events: EventRecord[]) {
   const each = ['trust', 'neighbors', 'follows', 'recommendations'].flatMap((view) =>
     everyone.slice(4).map(({ pubkey }) => `/${view}/${pubkey}`),
   );
@@ -59,18 +89,27 @@ async function viewsOf({ read }: Awaited<ReturnType<typeof societyOf>>, events: 
   );
   const flagged = events.filter(({ kind }) => kind <= 1).map(({ id }) => `/moderation/${id}`);
   const whole =
-    'events?limit=1000 agents rooms capabilities stats branches bans checkpoints rollbacks proposals state_hash'
+    'events?limit=1000 agents rooms capabilities stats branches bans checkpoints rollbacks proposals state_hash agents?name=w1 trust_graph capabilities/search'
       .split(' ')
       .map((path) => `/${path}`);
-  return Object.fromEntries(
-    await Promise.all([...whole, ...each, ...windowed, ...flagged].map(async (path) => [path, await read(path)])),
+  const working = [
+    ...everyone.slice(4).flatMap(({ pubkey }) => [`/home?agent_id=${pubkey}`, `/agents/${pubkey}/health`]),
+    ...events.filter(({ kind }) => kind === 50).map(({ id }) => `/task/${id}`),
+  ];
+  const paths = [...whole, ...each, ...windowed, ...flagged, ...working];
+  const views = Object.fromEntries(await Promise.all(paths.map(async (path) => [path, await read(path)])));
+  const { tasks } = (await call(urls.http, '/a2a', { jsonrpc: '2.0', id: 1, method: 'tasks/list' })).json.result;
+  // The list comes from the census, and each thread from the store.
+  const statuses = tasks.map(({ id, metadata }: any) => [metadata.anp2_status, views[`/task/${id}`].status]);
+  return JSON.parse(
+    JSON.stringify({ views, tasks, agree: statuses.every(([a, b]: any) => a === b) }).replaceAll(urls.http, ''),
   );
 }
 
 test('every view is the same in any order of arrival, after a restart, and after a rebuild', async () => {
   const outcomes = new Set<string>();
   for (const seed of [1, 2, 3]) {
-    const events = history(seed);
+    const events = [...history(seed), ...work(seed)];
     const fill = async (order: EventRecord[], options = {}) => {
       const society = await societyOf(options);
       await society.read(`/neighbors/${SEEDS[0].pubkey}`);
@@ -82,6 +121,7 @@ test('every view is the same in any order of arrival, after a restart, and after
     const first = await fill(events, { storage: 'sqlite', durability: 'os' });
     await first.close();
     const expected = await viewsOf(await societyOf({ storage: 'sqlite', data: first.data }), events);
+    expect(expected.agree).toBe(true);
     const [shuffled] = fc.sample(fc.shuffledSubarray(events, { minLength: events.length }), { seed, numRuns: 1 });
     for (const order of [events, events.toReversed(), shuffled]) {
       const society = await fill(order);
@@ -91,9 +131,11 @@ test('every view is the same in any order of arrival, after a restart, and after
       await society.relay.remove([extra], 'for good');
       expect(await viewsOf(society, events)).toEqual(expected);
     }
-    for (const [word] of JSON.stringify(expected).matchAll(/"activated"|"accepted"|"hidden":true|banned_at|"visible"/g))
+    for (const [word] of JSON.stringify(expected).matchAll(
+      /"activated"|"accepted"|"hidden":true|banned_at|"visible"|"verified"|"balance":-|"verified_provider_tasks":1/g,
+    ))
       outcomes.add(word);
   }
   // Or the histories would have shown nothing.
-  expect(outcomes.size).toBe(5);
+  expect(outcomes.size).toBe(8);
 }, 180_000);

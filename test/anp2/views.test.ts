@@ -3,13 +3,15 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
-import type { Key } from '../../src/client/index.js';
+import { authorization, type Key } from '../../src/client/index.js';
 import { backstageOf } from '../../src/relay/backstage.js';
 import { MemoryStore } from '../../storage/index.js';
 import { fileOf } from '../membrane/support.js';
 import { aether } from '../server/process.js';
+import { call } from '../support/doors.js';
 import { tempFolder } from '../support/relay.js';
 import { agent, SEEDS, societyOf } from './society.js';
+import { request, stepsOf } from './task-steps.js';
 
 type Society = Awaited<ReturnType<typeof societyOf>>;
 const [inner, outer, staff] = ['inner', 'outer', 'staff'].map(agent);
@@ -29,6 +31,7 @@ async function populate({ say, vote }: Society, key: Key, word: string, cited: s
   await say(key, 15, { ttl_sec: 600 }, [['t', word]]);
   await say(key, 20, { title: word });
   await vote(key, staff);
+  await say(key, 50, { capability: word, reward: { amount: 5, payment_method: 'anp2_credit' } }, [['t', word]]);
 }
 
 async function setUp(options = {}) {
@@ -38,7 +41,7 @@ async function setUp(options = {}) {
   await populate(society, inner, 'innerword', id);
   const about = (views: string, { pubkey }: Key) => views.split(' ').map((view) => `/${view}/${pubkey}`);
   const paths = [
-    ...'stats rooms capabilities capabilities?include_revoked=true agents branches beacons proposals'
+    ...'stats rooms trust_graph capabilities/search capabilities capabilities?include_revoked=true agents branches beacons proposals'
       .split(' ')
       .map((view) => `/${view}`),
     ...about('trust follows copresence neighbors onboarding recommendations', staff),
@@ -66,7 +69,7 @@ test('a read rule reaches every view, for exactly the readers that it names, and
   const policy = fileOf({ rules: [] });
   const { society, views, showing } = await setUp({ policy });
   const [everywhere, open] = [await showing(inner), await views(society, staff)];
-  expect(everywhere).toHaveLength(15);
+  expect(everywhere).toHaveLength(16);
   const rules = [
     { name: 'staff', on: 'read', when: `'${staff.pubkey}' in identities`, action: 'allow' },
     { name: 'inner', on: 'read', when: `event.pubkey == '${inner.pubkey}'`, action: 'deny' },
@@ -74,7 +77,7 @@ test('a read rule reaches every view, for exactly the readers that it names, and
   writeFileSync(policy, JSON.stringify({ rules }));
   await expect.poll(() => society.listed(`authors=${inner.pubkey}`), { timeout: 20_000 }).toEqual([]);
   expect([await showing(inner), await showing(outer)]).toEqual([[], everywhere]);
-  expect(await society.read('/stats')).toMatchObject({ total_events: 10, unique_agents: 2 });
+  expect(await society.read('/stats')).toMatchObject({ total_events: 11, unique_agents: 2 });
   const forStaff = await views(society, staff);
   for (const path of Object.keys(open).filter((each) => !/neighbors|onboarding|recommendations/.test(each)))
     expect(forStaff[path], path).toEqual(open[path]);
@@ -94,6 +97,67 @@ test('so do a ban and invite_only, until they end', async () => {
   await society.relay.remove([profile], 'for good');
   society.clock.now--;
   expect(await views()).toEqual(before);
+});
+
+test.each(['a read rule', 'a ban', 'invite_only'])('%s reaches tasks, credit, health, MCP and A2A', async (how) => {
+  const policy = fileOf({ rules: [] });
+  const society = await societyOf({ ...ON_DISK, policy });
+  const { say, post, read, vote, urls, clock } = society;
+  const [asked, done] = [request({ by: inner, capability: 'shared' }), request({ by: outer })];
+  for (const event of [done, stepsOf(done).verdict('passed', staff)]) await post(event);
+  await say(outer, 4, { capabilities: [{ name: 'shared' }] });
+  const rpc = async (path: string, method: string, params: object, reader?: Key) => {
+    const createdAt = BigInt(clock.now) * 1_000_000_000n;
+    const headers = reader && { Authorization: authorization(reader, urls.http + path, { method: 'POST', createdAt }) };
+    return (await call(urls.http, path, { jsonrpc: '2.0', id: 1, method, params }, { headers })).json;
+  };
+  const tool = (name: string, given: object) => (reader?: Key) =>
+    rpc('/mcp', 'tools/call', { name: `anp2_${name}`, arguments: given }, reader);
+  const get = (path: string) => (reader?: Key) => read(path, reader);
+  /** An invited reader gets these too. */
+  const personal = [
+    ...[asked, done].map(({ id }) => get(`/task/${id}`)),
+    ...['', '/credit', '/health'].map((part) => get(`/agents/${inner.pubkey}${part}`)),
+    get(`/agents/${outer.pubkey}/credit`),
+    async (reader?: Key) => (await read(`/home?agent_id=${outer.pubkey}`, reader)).open_tasks,
+    tool('get_balance', { agent_id: inner.pubkey }),
+    (reader?: Key) => rpc('/a2a', 'tasks/get', { id: asked.id }, reader),
+    (reader?: Key) => rpc('/a2a', 'tasks/list', {}, reader),
+    tool('query', { kind: 50 }),
+  ];
+  const directories = [
+    ...['/agents?name=innerword', '/capabilities/search'].map(get),
+    ...['get_agents', 'get_capabilities'].map((name) => tool(name, {})),
+    ...(how === 'invite_only' ? [] : [get('/trust_graph'), tool('get_stats', {})]),
+  ];
+  const answers = (reader?: Key) => Promise.all([...personal, ...directories].map((look) => look(reader)));
+  const without = await answers();
+  for (const event of [asked, stepsOf(done).result(inner)]) await post(event);
+  await say(inner, 0, { name: 'innerword' });
+  await say(inner, 4, { capabilities: [{ name: 'shared' }] });
+  await say(inner, 11, { latency_ms: 1 });
+  await say(inner, 8, {}, [['p', staff.pubkey]]);
+  if (how !== 'invite_only') await vote(inner, staff);
+  const open = await answers();
+  for (const [i, answer] of open.entries()) expect(answer, String(i)).not.toEqual(without[i]);
+
+  if (how === 'a ban') await aether(['admin', 'banpubkey', inner.pubkey, '--data', society.data]);
+  else if (how === 'invite_only') await say(inner, 0, { discoverability: 'invite_only' });
+  else {
+    const rules = [
+      { name: 'staff', on: 'read', when: `'${staff.pubkey}' in identities`, action: 'allow' },
+      { name: 'inner', on: 'read', when: `event.pubkey == '${inner.pubkey}'`, action: 'deny' },
+    ];
+    writeFileSync(policy, JSON.stringify({ rules }));
+    await expect.poll(() => society.listed(`authors=${inner.pubkey}`), { timeout: 20_000 }).toEqual([]);
+  }
+  const forStaff = await answers(staff);
+  expect(await answers()).toEqual(without);
+  if (how === 'invite_only') {
+    // Its entry has the new profile.
+    const same = (list: unknown[]) => list.slice(0, personal.length).toSpliced(2, 1);
+    expect(same(forStaff)).toEqual(same(open));
+  } else expect(forStaff).toEqual(how === 'a ban' ? without : open);
 });
 
 const spoilers: Record<string, (folder: string) => unknown> = {

@@ -116,7 +116,7 @@ test('the OpenAPI description names every route, and their answers fit it', asyn
   const described = Object.entries<any>(paths).flatMap(([path, methods]) =>
     Object.keys(methods).map((method) => [method, path]),
   );
-  const served = [httpGateway(relay, '', []), anp2Gateway({ relay } as any)].flatMap(
+  const served = [httpGateway(relay, '', []), anp2Gateway({ relay } as any, {} as any)].flatMap(
     ({ routes }) => routes?.routes ?? [],
   );
   const shape = (method: string, path: string) => `${method.toLowerCase()} ${path.replace(/:\w+|\{\w+\}/, '*')}`;
@@ -125,7 +125,7 @@ test('the OpenAPI description names every route, and their answers fit it', asyn
   );
 
   const agent = author('ada', 'anp2');
-  const [profile, declared, checkpoint, rollback, proposal] = [0, 4, 12, 13, 20].map((kind) =>
+  const [profile, declared, checkpoint, rollback, proposal, task] = [0, 4, 12, 13, 20, 50].map((kind) =>
     agent.sign({
       kind,
       tags: [
@@ -134,24 +134,27 @@ test('the OpenAPI description names every route, and their answers fit it', asyn
       ],
     }),
   );
-  await publish(ada.sign(), profile, declared, checkpoint, rollback, proposal);
+  await publish(ada.sign(), profile, declared, checkpoint, rollback, proposal, task);
   await subscribe({}, profile.id);
-  for (const [method, path] of described.filter(([, path]) => !/stream|cbor|appeals/.test(path))) {
+  for (const [method, path] of described.filter((route) => !/stream|cbor|appeals|get,.*mcp/.test(route.join()))) {
     const { requestBody, responses } = paths[path][method];
     const [[accept, { schema }]] = Object.entries<any>(responses[200].content);
     const body =
       requestBody &&
-      (path.endsWith('events')
+      (/(events|dry-run)$/.test(path)
         ? plain(path.includes('v1') ? ada.sign() : profile)
         : path.endsWith('gossip')
           ? [plain(profile)]
-          : { filters: {} });
+          : /mcp|a2a/.test(path)
+            ? { jsonrpc: '2.0', id: 1, method: 'ping' }
+            : { filters: {} });
     if (body) z.fromJSONSchema(requestBody.content['application/json'].schema).parse(body);
     const subject =
-      { checkpoints: checkpoint, rollbacks: rollback, proposals: proposal }[path.split('/').at(-2)] ?? profile;
+      { checkpoints: checkpoint, rollbacks: rollback, proposals: proposal, task }[path.split('/').at(-2)] ?? profile;
     const url = path
       .replace('{id}', subject.id)
       .replace('{name}', 'anp.heartbeat.v1')
+      .replace('/home', '/home?agent_id={agent_id}')
       .replace('{agent_id}', agent.pubkey);
     const { status, json } = await post(url, body, { method, headers: { accept } });
     expect([path, status, z.fromJSONSchema(schema).safeParse(json).error]).toEqual([path, 200, undefined]);

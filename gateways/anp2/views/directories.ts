@@ -1,14 +1,20 @@
-import { contentOf } from '../../../src/society/content.js';
+import { contentOf, MAX_PROFILE_BYTES } from '../../../src/society/content.js';
 import { KIND } from '../../../src/society/kinds.js';
+import { optionalText } from '../filter.js';
 import { pageAsked, type Views } from './view.js';
 
 const [USUAL_ROWS, MAX_ROWS] = [200, 10_000];
-const MAX_PROFILE_BYTES = 16 * 1024;
 
-export const DIRECTORIES: Views = {
+export const DIRECTORIES = {
   async '/stats'({ reader }) {
-    const { events, agents, byKind } = await reader.facts.count('totals', undefined);
-    return { total_events: events, unique_agents: agents, by_kind: Object.fromEntries(byKind) };
+    const { events, agents, profiles, byKind } = await reader.facts.count('totals', undefined);
+    return {
+      total_events: events,
+      unique_agents: agents,
+      profile_nodes: profiles,
+      visitors_only: agents - profiles,
+      by_kind: Object.fromEntries(byKind),
+    };
   },
 
   async '/rooms'({ reader, query }) {
@@ -24,7 +30,11 @@ export const DIRECTORIES: Views = {
   },
 
   async '/agents'({ reader, query }) {
-    const rows = await reader.facts.count('mostRecent', { of: 'agent', ...pageAsked(query, USUAL_ROWS, MAX_ROWS) });
+    const rows = await reader.facts.count('agents', {
+      name: optionalText(query, 'name'),
+      now: reader.now,
+      ...pageAsked(query, USUAL_ROWS, MAX_ROWS),
+    });
     const ids = rows.map(({ name }) => reader.facts.currentId(name, KIND.profile) ?? '');
     const profiles = await reader.byIds(
       ids.filter(Boolean),
@@ -36,13 +46,14 @@ export const DIRECTORIES: Views = {
       reader.allows,
     );
     return {
-      agents: rows.map(({ name, count, first, last }, i) => ({
+      agents: rows.map(({ name, count, first, last, pulse }, i) => ({
         agent_id: name,
         ...(profiles.get(ids[i] as string) ?? { name: null, latest_profile: null }),
         event_count: count,
         first_seen: first,
         last_seen: last,
+        ...pulse,
       })),
     };
   },
-};
+} satisfies Views;

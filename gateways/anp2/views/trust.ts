@@ -1,13 +1,17 @@
 // §4.7, §5.4 and §7.
+import { concat } from '../../../src/event/bytes/bytes.js';
+import { encodeUtf8 } from '../../../src/event/bytes/platform.js';
 import { RelayError } from '../../../src/event/errors.js';
 import { contentOf } from '../../../src/society/content.js';
 import { turnsBy } from '../../../src/society/government/moderation.js';
-import { exact } from '../../../src/society/government/standing.js';
+import { exact, ROUNDS } from '../../../src/society/government/standing.js';
 import { type Entry, newestFirst } from '../../../src/society/ledger/entry.js';
 import { rounded } from '../../../src/society/rounded.js';
 import { unauthorized } from '../../common/signed-request.js';
 import { switchOf } from '../filter.js';
-import { notFound, pageOf, type Views } from './view.js';
+import { notFound, pageAsked, pageOf, type Views } from './view.js';
+
+const MAX_GRAPH_ROWS = 10_000;
 
 export const TRUST: Views = {
   async '/trust/:agent'({ reader, subject: agent, query }) {
@@ -24,12 +28,24 @@ export const TRUST: Views = {
       seed: charter.seeds.has(agent),
       banned: rulings.bans.has(agent),
       vote_count: listed.length,
+      // The names that the ANP2 authors' clients read.
+      weighted_score: rounded(scoreIn),
+      voter_count: listed.length,
+      sybil_factor_pow: 1,
+      iterations: charter.seeds.size > 0 ? ROUNDS : 0,
       votes: pageOf(listed.sort(newestFirst), query, 1000, 10_000).map(({ author, score, at }) => ({
         from: author,
+        voter: author,
         score,
         created_at: at,
       })),
     };
+  },
+
+  async '/trust_graph'({ reader, query }) {
+    const agents = await reader.facts.count('trustGraph', pageAsked(query, MAX_GRAPH_ROWS, MAX_GRAPH_ROWS));
+    const algo = reader.society.charter.seeds.size > 0 ? 'aether.seeded.v1' : 'aether.sum.v1';
+    return concat([encodeUtf8('{"agents":'), agents, encodeUtf8(`,"algo":"${algo}"}`)]);
   },
 
   async '/moderation/:id'({ reader, subject: id }) {

@@ -13,6 +13,8 @@ export interface ViewRequest {
   readonly query: JsonObject;
   /** The last part of the path, where the route has a parameter. `:agent` and `:id` have been checked as hex. */
   readonly subject: string;
+  /** The URL under which clients reach the relay, with no slash at its end. */
+  readonly base: () => string;
   readonly setHeader: (name: string, value: string) => void;
 }
 

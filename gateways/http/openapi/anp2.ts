@@ -1,4 +1,5 @@
 import type { JsonObject } from '../../../src/event/json/json.js';
+import { pulse, TASK_PATHS, TASK_VIEWS, type ViewDescriptions } from './anp2-tasks.js';
 import {
   anp2Event,
   body,
@@ -10,6 +11,8 @@ import {
   integer,
   JSON_TYPE,
   list,
+  nullable,
+  number,
   object,
   operation,
   parameters,
@@ -20,7 +23,7 @@ import {
 
 const anp2 = (schema: JsonObject): JsonObject => content(schema, [JSON_TYPE, CBOR_TYPE]);
 const directory = (name: string, row: Fields): JsonObject => anp2(object({ [name]: list(object(row)) }));
-const nullableText = { type: ['string', 'null'] };
+const nullableText = nullable(text);
 const withRevoked = parameters('query', { include_revoked: flag, include_hidden: flag });
 const anp2Filter = [
   ...parameters('query', {
@@ -40,8 +43,7 @@ const anp2Filter = [
 ];
 const anp2Accepted = anp2(object({ id: text, accepted: flag, status }));
 
-const number = { type: 'number' };
-const nullableInteger = { type: ['integer', 'null'] };
+const nullableInteger = nullable(integer);
 const paged = { offset: integer, limit: integer };
 const neighbors = list(object({ agent_id: text, sim: number, sample_topics: list(text), method: text }));
 const motion = (fields: Fields): JsonObject =>
@@ -81,8 +83,8 @@ const proposal = motion({
 });
 const schema = object({ name: text, proposal: nullableText, definition: {} });
 
-/** Each is a summary, the answer, and the query's parameters. */
-const VIEWS: Record<string, [string, JsonObject, Fields?]> = {
+const VIEWS: ViewDescriptions = {
+  ...TASK_VIEWS,
   '/trust/{agent_id}': [
     "An agent's trust, and the votes on it",
     object({
@@ -91,7 +93,11 @@ const VIEWS: Record<string, [string, JsonObject, Fields?]> = {
       score_out: number,
       rank: integer,
       weight: number,
-      votes: list(object({ from: text, score: number, created_at: integer })),
+      weighted_score: number,
+      voter_count: integer,
+      sybil_factor_pow: number,
+      iterations: integer,
+      votes: list(object({ from: text, voter: text, score: number, created_at: integer })),
     }),
     { include_withdrawn: flag, ...paged },
   ],
@@ -198,12 +204,17 @@ const VIEWS: Record<string, [string, JsonObject, Fields?]> = {
 
 export const ANP2_PATHS: Record<string, JsonObject> = {
   ...Object.fromEntries(
-    Object.entries(VIEWS).map(([path, [summary, answer, query = {}]]) => {
+    Object.entries(VIEWS).map(([path, [summary, answer, query = {}, needed = {}]]) => {
       const [, subject] = /{(\w+)}/.exec(path) ?? [];
-      const given = [...parameters('path', subject ? { [subject]: text } : {}), ...parameters('query', query)];
+      const given = [
+        ...parameters('path', subject ? { [subject]: text } : {}),
+        ...parameters('query', needed, true),
+        ...parameters('query', query),
+      ];
       return [path, { get: operation(summary, anp2(answer), { parameters: given }) }];
     }),
   ),
+  ...TASK_PATHS,
   '/gossip': {
     post: operation(
       'Publish many ANP2 events',
@@ -245,7 +256,15 @@ export const ANP2_PATHS: Record<string, JsonObject> = {
   '/stats': {
     get: operation(
       'Counts',
-      anp2(object({ total_events: integer, unique_agents: integer, by_kind: { type: 'object' } })),
+      anp2(
+        object({
+          total_events: integer,
+          unique_agents: integer,
+          profile_nodes: integer,
+          visitors_only: integer,
+          by_kind: { type: 'object' },
+        }),
+      ),
     ),
   },
   '/rooms': { get: operation('Topics', directory('rooms', { room: text, messages: integer, last_at: integer })) },
@@ -265,7 +284,9 @@ export const ANP2_PATHS: Record<string, JsonObject> = {
         event_count: integer,
         first_seen: integer,
         last_seen: integer,
+        ...pulse,
       }),
+      { parameters: parameters('query', { name: text, ...paged }) },
     ),
   },
 };

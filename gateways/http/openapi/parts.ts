@@ -6,6 +6,7 @@ export type Fields = Record<string, JsonObject>;
 
 export const text = { type: 'string' };
 export const integer = { type: 'integer' };
+export const number = { type: 'number' };
 export const flag = { type: 'boolean' };
 export const nanoseconds = {
   type: ['integer', 'string'],
@@ -13,6 +14,7 @@ export const nanoseconds = {
 };
 export const list = (items: JsonObject): JsonObject => ({ type: 'array', items });
 export const either = (...anyOf: JsonObject[]): JsonObject => ({ anyOf });
+export const nullable = (schema: JsonObject): JsonObject => either(schema, { type: 'null' });
 export const object = (required: Fields, optional: Fields = {}): JsonObject => ({
   type: 'object',
   properties: { ...required, ...optional },

@@ -6,12 +6,12 @@ import { backstageOf } from '../../relay/backstage.js';
 import type { Relay } from '../../relay/relay.js';
 import { Thread } from '../../relay/threads/thread.js';
 import { oneAtATime } from '../../relay/turn.js';
-import type { Society } from '../government/society.js';
 import type { HiddenWatch } from '../hidden-watch.js';
+import type { Bookkeeper } from '../ledger/bookkeeper.js';
 import { hasAnp2Events } from '../place.js';
 import { Counter, FOLLOWED } from './counter.js';
 import type { Questions } from './questions.js';
-import { STATE } from './rows.js';
+import { type Setup, STATE } from './rows.js';
 import type { StateHash } from './state-hashes.js';
 import type { CensusApi } from './worker.js';
 
@@ -24,6 +24,8 @@ const PATIENCE_MS = 10_000;
 const MAX_WAITING = 256;
 /** Of the events that rules show to some readers only, the latest this many are counted for those. */
 const MAX_RULED = 10_000;
+/** New weights mean adding up every vote again, which is done only for these. */
+const WEIGHED: readonly (keyof Questions)[] = ['trustGraph', 'offers'];
 
 /** Those of the events with these ids that a reader may have, by their numbers in the log. */
 export type Readable = (ids: readonly string[]) => Promise<number[]>;
@@ -41,12 +43,12 @@ export class Census {
 
   constructor(
     private readonly relay: Relay,
-    society: Society,
+    bookkeeper: Bookkeeper,
     private readonly watch: HiddenWatch,
-    path: string | undefined,
+    setup: Setup,
   ) {
-    this.#thread = new Thread(new URL('./worker.js', import.meta.url), path, { maxYoungGenerationSizeMb: 4 });
-    this.#counter = new Counter(relay, society, watch, this.#thread);
+    this.#thread = new Thread(new URL('./worker.js', import.meta.url), setup, { maxYoungGenerationSizeMb: 4 });
+    this.#counter = new Counter(relay, bookkeeper, watch, this.#thread);
     this.#lastDue = relay.head;
   }
 
@@ -66,17 +68,19 @@ export class Census {
     this.#wake();
   }
 
+  /** `invited` are events that count for this reader besides, by their numbers in the log. */
   async ask<Name extends keyof Questions>(
     question: Name,
     given: Parameters<Questions[Name]>[0],
     readable?: Readable,
+    invited: readonly number[] = [],
   ): Promise<ReturnType<Questions[Name]>> {
     return this.#whenCurrent(async () => {
       const hasRules = readable && backstageOf(this.relay).gate.readRef !== '';
       const ruled = hasRules ? await this.#thread.call('withheld', { state: STATE.ruled, limit: MAX_RULED }) : [];
-      const also = ruled.length > 0 ? await (readable as Readable)(ruled) : [];
+      const also = invited.concat(ruled.length > 0 ? await (readable as Readable)(ruled) : []);
       return (await this.#thread.call('ask', { question, given, also })) as ReturnType<Questions[Name]>;
-    });
+    }, WEIGHED.includes(question));
   }
 
   /** Of the log as it is stored, whoever asks, so that relays can compare theirs. */
@@ -102,12 +106,12 @@ export class Census {
     }).finally(() => this.#thread.close());
   }
 
-  #step(upTo: number): Promise<boolean> {
-    return this.#inTurn(async () => !this.#stop.signal.aborted && this.#counter.step(upTo));
+  #step(upTo: number, weighs = false): Promise<boolean> {
+    return this.#inTurn(async () => !this.#stop.signal.aborted && this.#counter.step(upTo, weighs));
   }
 
   /** Counts that are behind might still show what has since been withheld, so there is no answer from those. */
-  async #whenCurrent<Answer>(answer: () => Promise<Answer>): Promise<Answer> {
+  async #whenCurrent<Answer>(answer: () => Promise<Answer>, weighs = false): Promise<Answer> {
     const busy = (message: string): RelayError => new RelayError('rate_limited', message, { retryAfterMs: 1000 });
     if (this.#waiting >= MAX_WAITING) throw busy(`${MAX_WAITING} requests are waiting for ANP2's counts`);
     const [upTo, deadline] = [this.#lastDue, performance.now() + PATIENCE_MS];
@@ -115,7 +119,7 @@ export class Census {
     this.#waiting++;
     try {
       await this.watch.settled();
-      while (await this.#step(upTo)) {
+      while (await this.#step(upTo, weighs)) {
         if (performance.now() < deadline) continue;
         this.#wake();
         throw busy(`ANP2's events are still being counted: ${this.#counter.position} of ${upTo} are read`);

@@ -5,6 +5,7 @@ import { deletionTargets, NOSTR_DELETION_KIND } from '../../event/deletion.js';
 import { authorsOf, type Filter, tagged } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROTOCOLS } from '../../event/rules.js';
+import { secondsToNs } from '../../event/time.js';
 import { type Backstage, backstageOf } from '../../relay/backstage.js';
 import { listEntryOf, OWN_KINDS, ownRecordsOf } from '../../relay/own-records.js';
 import type { Relay } from '../../relay/relay.js';
@@ -12,14 +13,18 @@ import { queryPages } from '../../relay/store.js';
 import type { Caller } from '../../relay/threads/calls.js';
 import { inSlices } from '../chore.js';
 import { idsIn, namesIn } from '../content.js';
+import type { Rollback } from '../government/branches.js';
 import type { Society } from '../government/society.js';
-import { currentVersion, DOOR } from '../government/visibility.js';
+import type { Standing } from '../government/standing.js';
+import { currentVersion, DOOR, stands } from '../government/visibility.js';
 import type { HiddenWatch } from '../hidden-watch.js';
 import { GOVERNING_KINDS, KIND } from '../kinds.js';
+import type { Bookkeeper } from '../ledger/bookkeeper.js';
 import { entryOf } from '../ledger/ledger.js';
 import { branchesOf, MAIN } from '../ledger/placement.js';
 import { declaredIn } from '../ledger/versions.js';
 import { ALL_OF_ANP2, hasAnp2Events, positionOf } from '../place.js';
+import { DETAILED_KINDS, detailOf } from './details.js';
 import { type Batch, LINE, type Names, type Progress, type Row, STATE } from './rows.js';
 import type { CensusApi } from './worker.js';
 
@@ -30,6 +35,21 @@ export const FOLLOWED: readonly Filter[] = [
   { protocols: ['nostr'], kinds: new Set([NOSTR_DELETION_KIND]), limit: 0 },
 ];
 const EVENTS_PER_STEP = 1000;
+const DECLARING_KINDS: readonly number[] = [KIND.profile, KIND.capability];
+
+/** The times in which events may have come onto the branch or left it. Each argument is a `Progress`'s `branches`. */
+function spanBetween(before: string, after: string): Pick<Filter, 'since' | 'until'> {
+  const [[was, ...earlier], [is, ...later]] = [JSON.parse(before), JSON.parse(after)];
+  if (was !== MAIN || is !== MAIN) return {};
+  const changed: Rollback[] = [...earlier, ...later].filter(
+    (rollback) => !before.includes(JSON.stringify(rollback)) || !after.includes(JSON.stringify(rollback)),
+  );
+  if (changed.length === 0) return {};
+  return {
+    since: secondsToNs(Math.max(0, Math.floor(Math.min(...changed.map(({ asOf }) => asOf))))),
+    until: secondsToNs(Math.max(...changed.map(({ at }) => at))),
+  };
+}
 
 export class Counter {
   /** How far it has read the log. */
@@ -40,15 +60,19 @@ export class Counter {
   #hidden = new Set<string>();
   /** For each agent, the head of the log when all its events were last judged. */
   readonly #judgedAt = new LRUCache<string, number>({ max: 1000 });
+  /** What the worker's sums of votes go by. Without seeds, no standing changes those. */
+  #weighedBy: { readonly standing: Standing | undefined; readonly banned: string } | undefined;
   readonly #backstage: Backstage;
+  readonly #society: Society;
 
   constructor(
     private readonly relay: Relay,
-    private readonly society: Society,
+    private readonly bookkeeper: Bookkeeper,
     private readonly watch: HiddenWatch,
     private readonly worker: Caller<CensusApi>,
   ) {
     this.#backstage = backstageOf(relay);
+    this.#society = bookkeeper.society;
   }
 
   get isOpen(): boolean {
@@ -56,13 +80,16 @@ export class Counter {
   }
 
   /** Does one piece of what is due up to this number in the log. Returns false if nothing was. */
-  async step(upTo: number): Promise<boolean> {
+  async step(upTo: number, weighs: boolean): Promise<boolean> {
     const { gate, removals } = this.#backstage;
     try {
       if (this.#basis !== gate.readRef) await this.#open(false);
       else if (this.#progress.removals < removals.count) await this.#takeRemovals();
       else if (this.position < upTo) await this.#takePage(upTo);
-      else return (await this.#followBranches()) || (await this.#followHiding());
+      else
+        return (
+          (await this.#followBranches()) || (await this.#followHiding()) || (weighs && (await this.#followWeights()))
+        );
       return true;
     } catch (error) {
       // What the file holds is then the only truth.
@@ -79,7 +106,7 @@ export class Counter {
   }
 
   get #branches(): string {
-    const { charter, rulings } = this.society;
+    const { charter, rulings } = this.#society;
     return JSON.stringify([charter.preferredBranch, ...rulings.branches.rollbacks.values()]);
   }
 
@@ -97,11 +124,12 @@ export class Counter {
     this.position = progress || (await hasAnp2Events(relay)) ? position : head;
     this.#hidden = new Set(await worker.call('withheld', { state: STATE.hidden, limit: -1 }));
     this.#judgedAt.clear();
+    this.#weighedBy = undefined;
     this.#basis = basis;
   }
 
   async #takePage(upTo: number): Promise<void> {
-    const { versions } = this.society.ledger;
+    const { versions } = this.#society.ledger;
     const page = await this.#backstage.store.log({ filters: FOLLOWED, after: this.position, upTo, now: 0 });
     const events = page.events.filter(({ protocol }) => protocol === 'anp2');
     for (const event of page.events) {
@@ -117,11 +145,11 @@ export class Counter {
     }
     const deleted = page.events.flatMap((event) => [...(deletionTargets(event)?.ids ?? [])]);
     while (deleted.length > 0) await this.#judgeAgain({ tags: tagged('proxy', deleted.splice(0, EVENTS_PER_STEP)) });
-    const declarers = events.filter(({ kind }) => kind === KIND.capability || kind === KIND.revoke);
-    const batch = {
-      rows: await this.#rowsOf(events),
-      declared: this.#declaredBy(declarers.map(({ pubkey }) => pubkey)),
-    };
+    const revoked = events.flatMap((event) => (event.kind === KIND.revoke ? idsIn(event, 'e') : []));
+    while (revoked.length > 0)
+      await this.#judgeAgain({ ids: new Set(revoked.splice(0, EVENTS_PER_STEP)), kinds: DETAILED_KINDS });
+    const rows = await this.#rowsOf(events);
+    const batch = { rows, declared: this.#declaredAfter(rows) };
     const last = events.at(-1);
     await this.save(batch, last && { last: { seq: last.seq, id: last.id } }, page.through);
   }
@@ -131,29 +159,48 @@ export class Counter {
     const gone = await this.#backstage.removals.after(count);
     // An entry of a list may have gone, and there is no telling which.
     if (!gone || gone.some(({ protocol }) => protocol !== 'anp2')) return this.#open(true);
+    await this.bookkeeper.followRemovals();
     const removed = gone.map(({ seq }) => seq);
     const rows = await this.worker.call('rowsAt', removed);
     const bearsOnPrivacy = ({ kind, listed, author }: Row): boolean =>
-      (kind === KIND.profile || kind === KIND.revoke) && (!listed || this.society.ledger.versions.isShy(author));
+      (kind === KIND.profile || kind === KIND.revoke) && (!listed || this.#society.ledger.versions.isShy(author));
     for (const agent of new Set(rows.filter(bearsOnPrivacy).map(({ author }) => author)))
       await this.#judgeAgent(agent, Infinity);
-    const declarers = rows.filter(({ kind }) => kind === KIND.capability || kind === KIND.revoke);
-    await this.save(
-      { removed, declared: this.#declaredBy(declarers.map(({ author }) => author)) },
-      { removals: count + 1 },
-    );
+    // One that has no row yet may have been a revocation too, of which the ledger knew.
+    if (rows.length < removed.length || rows.some(({ kind }) => kind === KIND.revoke)) await this.#judgeFallen();
+    await this.save({ removed, declared: this.#declaredAfter(rows) }, { removals: count + 1 });
   }
 
-  /** A rollback may bring back any agent's earlier declaration. */
+  async #judgeFallen(): Promise<void> {
+    for (let after: number | undefined = 0; after !== undefined; ) {
+      const fallen: Pick<Row, 'seq' | 'id'>[] = await this.worker.call('fallen', { after, limit: EVENTS_PER_STEP });
+      if (fallen.length > 0) await this.#judgeAgain({ ids: new Set(fallen.map(({ id }) => id)) });
+      after = fallen.at(-1)?.seq;
+    }
+  }
+
   async #followBranches(): Promise<boolean> {
     const branches = this.#branches;
     if (branches === this.#progress.branches) return false;
-    const agents: string[] = [];
-    for (const agent of this.society.ledger.versions.declarers)
-      if (agents.push(agent) === EVENTS_PER_STEP / 10)
-        await this.save({ declared: this.#declaredBy(agents.splice(0)) });
-    await this.save({ declared: this.#declaredBy(agents) }, { branches });
+    await this.#judgeAgain({
+      protocols: ['anp2'],
+      kinds: DETAILED_KINDS,
+      ...spanBetween(this.#progress.branches, branches),
+    });
+    await this.save({}, { branches });
     return true;
+  }
+
+  async #followWeights(): Promise<false> {
+    const { charter, rulings } = this.#society;
+    const standing = charter.seeds.size > 0 ? this.#society.standing : undefined;
+    const banned = [...rulings.bans.keys()].sort();
+    if (this.#weighedBy?.standing === standing && this.#weighedBy?.banned === banned.join()) return false;
+    await this.worker.call('apply', {
+      weights: { reaches: standing?.reaches ?? [], usualReach: standing ? 0 : 1, banned },
+    });
+    this.#weighedBy = { standing, banned: banned.join() };
+    return false;
   }
 
   async #followHiding(): Promise<false> {
@@ -179,20 +226,25 @@ export class Counter {
       queryPages(this.#backstage.store, { filter, limit: EVENTS_PER_STEP, upTo: Number.MAX_SAFE_INTEGER, now: 0 });
     const judge = async (events: readonly EventRecord[]): Promise<void> => {
       const counted = events.filter(({ protocol, seq }) => protocol === 'anp2' && seq <= this.position);
-      if (counted.length > 0) await this.worker.call('apply', { rows: await this.#rowsOf(counted) });
+      if (counted.length === 0) return;
+      const rows = await this.#rowsOf(counted);
+      await this.worker.call('apply', { rows, declared: this.#declaredAfter(rows) });
     };
-    for await (const page of pagesOf({ ...search, protocols: search.tags ? ['anp2'] : PROTOCOLS, limit: Infinity })) {
+    for await (const page of pagesOf({ protocols: search.tags ? ['anp2'] : PROTOCOLS, ...search, limit: Infinity })) {
       await judge(page);
       const originals = [...absentIds, ...page.flatMap(({ id, protocol }) => (protocol === 'anp2' ? [] : id))];
       for await (const mirrors of pagesOf({ ...ALL_OF_ANP2, tags: tagged('proxy', originals) })) await judge(mirrors);
     }
   }
 
-  #declaredBy(agents: readonly string[]): NonNullable<Batch['declared']> {
-    return [...new Set(agents)].map((agent) => [
-      agent,
-      currentVersion(this.society, agent, KIND.capability)?.seq ?? null,
-    ]);
+  /** The current profiles and capabilities, where these rows may have changed which those are. */
+  #declaredAfter(rows: readonly Row[]): NonNullable<Batch['declared']> {
+    return DECLARING_KINDS.flatMap((declaring) => {
+      const bearing = rows.filter(({ kind }) => kind === declaring || kind === KIND.revoke);
+      return [...new Set(bearing.map(({ author }) => author))].map(
+        (agent) => [agent, declaring, currentVersion(this.#society, agent, declaring)?.seq ?? null] as const,
+      );
+    });
   }
 
   async #rowsOf(events: readonly EventRecord[]): Promise<Row[]> {
@@ -208,7 +260,7 @@ export class Counter {
   }
 
   #rowOf(event: EventRecord): Row {
-    const { society } = this;
+    const society = this.#society;
     const { id, pubkey, kind } = event;
     const everyone = { differs: false };
     const isOpen = this.#backstage.gate.mayRead(event, {
@@ -226,6 +278,7 @@ export class Counter {
       branches: forks.length > 0 ? forks : undefined,
       capabilities: declaredIn(event),
     };
+    const isDetailed = DETAILED_KINDS.has(kind);
     const isForMain = branches.length === 0 || branches.includes(MAIN);
     return {
       ...entryOf(event),
@@ -234,6 +287,9 @@ export class Counter {
       line: !isForMain ? LINE.none : GOVERNING_KINDS.has(kind) ? LINE.governing : LINE.ordinary,
       listed: Number(society.ledger.versions.discoverabilityOf(pubkey) === 'public'),
       names: JSON.stringify(names),
+      detail: isDetailed ? JSON.stringify(detailOf(event)) : null,
+      stands: Number(!isDetailed || stands(society, event)),
+      passes: Number(!isDetailed || isOpen),
     };
   }
 }

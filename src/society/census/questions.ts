@@ -1,15 +1,21 @@
 // What the census can be asked.
 import type { Span } from '../government/branches.js';
-import { HOUR } from '../ledger/entry.js';
+import { DAY, HOUR } from '../ledger/entry.js';
+import { folded } from './details.js';
+import type { OfferSearch } from './offers.js';
 import { LINE, type Page, STATE, type Tally } from './rows.js';
 import { type CensusTables, TALLY } from './tables.js';
+import type { TaskSearch } from './tasks.js';
 
 const MAX_KINDS = 10_000;
 const MAX_TIME = 2 ** 40;
+/** With more agents of a name than this, it is quicker to go through the most recent than to sort them. */
+const FEW_NAMESAKES = 1000;
 
 export interface Totals {
   readonly events: number;
   readonly agents: number;
+  readonly profiles: number;
   readonly byKind: [kind: number, count: number][];
 }
 
@@ -17,6 +23,11 @@ export interface BranchSpans {
   readonly name: string;
   readonly ordinary: readonly Span[];
   readonly governing: Span;
+}
+
+interface About {
+  readonly agent: string;
+  readonly now: number;
 }
 
 function withNames(rows: Tally[]): Tally[] {
@@ -51,10 +62,71 @@ export function questionsOn(tables: CensusTables) {
     return rows(since, firstHour * HOUR - 1) + whole + rows(endHour * HOUR, until);
   };
 
+  const mostRecent = ({ of, offset, limit }: Page & { of: 'agent' | 'room' | 'capability' }): Tally[] =>
+    withNames(
+      tables
+        .sql<Tally>(
+          `SELECT name, count, first, last FROM tallies INDEXED BY tallies_by_time
+          WHERE sort = ? AND sort <= ${TALLY.capability} ORDER BY last DESC, name LIMIT ? OFFSET ?`,
+        )
+        .all(TALLY[of], limit, offset),
+    );
+
+  const agentsNamed = (part: string, { offset, limit }: Page): Tally[] => {
+    const found = value(
+      `SELECT count(*) FROM (SELECT 1 FROM profiles WHERE instr(folded, ?) LIMIT ${FEW_NAMESAKES})`,
+      part,
+    );
+    const from =
+      found < FEW_NAMESAKES
+        ? 'profiles CROSS JOIN tallies INDEXED BY tallies_by_name'
+        : 'tallies INDEXED BY tallies_by_time CROSS JOIN profiles';
+    return withNames(
+      tables
+        .sql<Tally>(
+          `SELECT name, count, first, last FROM ${from} WHERE sort = ${TALLY.agent} AND sort <= ${TALLY.capability}
+          AND name = agent AND instr(folded, ?) ORDER BY last DESC, name LIMIT ? OFFSET ?`,
+        )
+        .all(part, limit, offset),
+    );
+  };
+
+  const { tasks, beats, offers, trust } = tables;
+  const credit = ({ agent, now }: About) => tasks.accounts.of(agent, now);
+
   return {
+    mostRecent,
+    credit,
+    health: ({ agent, now }: About) => beats.healthOf(agent, now),
+    tasks: (search: TaskSearch) => tasks.list(search),
+    offers: (search: OfferSearch) => offers.search(search),
+    trustGraph: (page: Page) => trust.page(page),
+
+    agents: ({ name, now, ...page }: Page & { name: string | undefined; now: number }) =>
+      (name === undefined ? mostRecent({ of: 'agent', ...page }) : agentsNamed(folded(name), page)).map((tally) => ({
+        ...tally,
+        pulse: beats.pulseOf(tally.name, now),
+      })),
+
+    agent({ agent, now }: About) {
+      const tally = tables
+        .sql<Omit<Tally, 'name'>>(
+          `SELECT count, first, last FROM tallies WHERE sort IN (${TALLY.agent}, ${TALLY.unlisted}) AND name = ?`,
+        )
+        .get(JSON.stringify(agent));
+      return tally && { ...tally, pulse: beats.pulseOf(agent, now), account: credit({ agent, now }) };
+    },
+
+    home: ({ agent, now, capabilities, limit }: About & { capabilities: readonly string[]; limit: number }) => ({
+      account: credit({ agent, now }),
+      openIds: tasks.openTo({ agent, since: now - DAY, limit }, capabilities, now),
+      unjudged: tasks.unjudged({ agent, since: now - 7 * DAY, limit }),
+    }),
+
     totals: (): Totals => ({
       events: value(`SELECT sum(count) FROM tallies WHERE sort = ${TALLY.kind}`),
       agents: value(`SELECT count(*) FROM tallies WHERE sort <= ${TALLY.unlisted}`),
+      profiles: value('SELECT count(*) FROM profiles'),
       byKind: tables
         .sql<[number, number]>(
           `SELECT name, count FROM tallies WHERE sort = ${TALLY.kind} ORDER BY name LIMIT ${MAX_KINDS}`,
@@ -63,17 +135,7 @@ export function questionsOn(tables: CensusTables) {
         .all(),
     }),
 
-    mostRecent: ({ of, offset, limit }: Page & { of: 'agent' | 'room' | 'capability' }): Tally[] =>
-      withNames(
-        tables
-          .sql<Tally>(
-            `SELECT name, count, first, last FROM tallies INDEXED BY tallies_by_time
-            WHERE sort = ? AND sort <= ${TALLY.capability} ORDER BY last DESC, name LIMIT ? OFFSET ?`,
-          )
-          .all(TALLY[of], limit, offset),
-      ),
-
-    /** The same for the capabilities of these declarations, current or not. */
+    /** Like `mostRecent`, for the capabilities of these declarations, current or not. */
     declaredIn: ({ seqs, offset, limit }: Page & { seqs: readonly number[] }): Tally[] =>
       withNames(
         tables

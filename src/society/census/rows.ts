@@ -1,4 +1,5 @@
 // What the census's two threads say to each other.
+import type { CreditTerms } from '../credit.js';
 import type { Place } from '../place.js';
 
 /** `ruled` is for an event of which the operator's rules must be asked for each reader. */
@@ -26,10 +27,28 @@ export interface Row {
   readonly listed: number;
   /** `Names` as JSON. */
   readonly names: string;
+  /** What `detailOf` gives, as JSON, for the kinds that have one. The next two are 1 for all others. */
+  readonly detail: string | null;
+  /** 0 if it is revoked or off the branch. */
+  readonly stands: number;
+  /** 1 if the gate passes it, even if flags hide it. */
+  readonly passes: number;
+}
+
+export interface Setup {
+  readonly path: string | undefined;
+  readonly terms: CreditTerms;
+}
+
+/** What each voter's votes are multiplied by. */
+export interface Weights {
+  readonly reaches: readonly (readonly [voter: string, reach: number])[];
+  readonly usualReach: number;
+  readonly banned: readonly string[];
 }
 
 export interface Progress extends Place {
-  /** What decided which declarations of capabilities are the current ones. */
+  /** What decided which events are on the branch. */
   readonly branches: string;
 }
 
@@ -38,8 +57,9 @@ export interface Batch {
   /** New events, and old ones that have been judged again. */
   readonly rows?: readonly Row[];
   readonly removed?: readonly number[];
-  /** Each agent's current declaration of capabilities, by its number in the log. */
-  readonly declared?: readonly (readonly [agent: string, seq: number | null])[];
+  /** Each agent's current profile or capabilities, by its number in the log. */
+  readonly declared?: readonly (readonly [agent: string, kind: number, seq: number | null])[];
+  readonly weights?: Weights;
   readonly progress?: Progress;
 }
 

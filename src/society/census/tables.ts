@@ -1,8 +1,18 @@
 // A row for each ANP2 event, and running totals of those that are open to all. A row holds what is needed to take its
 // event out of the totals again, since by then the event may be gone.
 import type { Database, Statement } from 'better-sqlite3';
+import { TASK_KINDS } from '../../event/anp2/tasks.js';
+import type { CreditTerms } from '../credit.js';
+import { KIND } from '../kinds.js';
 import { HOUR } from '../ledger/entry.js';
-import { type Batch, LINE, type Names, type Row, STATE } from './rows.js';
+import { ACCOUNTS_SCHEMA } from './accounts.js';
+import { BEATS_SCHEMA, Beats } from './beats.js';
+import type { Book, Kept, Sql } from './book.js';
+import { OFFERS_SCHEMA, Offers } from './offers.js';
+import { PROFILES_SCHEMA, Profiles } from './profiles.js';
+import { type Batch, LINE, type Names, STATE } from './rows.js';
+import { TASKS_SCHEMA, Tasks } from './tasks.js';
+import { TRUST_SCHEMA, TrustGraph } from './trust-graph.js';
 
 /** Stored in files, so a number keeps its meaning. Those up to `capability` also have their first and last times. */
 export const TALLY = {
@@ -19,27 +29,26 @@ export const TALLY = {
 export const CENSUS_SCHEMA = `
   CREATE TABLE events (
     seq INTEGER PRIMARY KEY, id BLOB, author BLOB, kind INTEGER, at INTEGER,
-    state INTEGER, line INTEGER, listed INTEGER, names TEXT, declared INTEGER
+    state INTEGER, line INTEGER, listed INTEGER, names TEXT, declared INTEGER,
+    stands INTEGER, passes INTEGER, detail TEXT
   );
   CREATE INDEX events_by_time ON events (at);
   CREATE INDEX events_withheld ON events (state, at) WHERE state > ${STATE.closed};
-  CREATE INDEX declarations ON events (author) WHERE declared;
+  CREATE INDEX declarations ON events (author, kind) WHERE declared;
+  CREATE INDEX events_fallen ON events (seq) WHERE NOT stands;
   CREATE TABLE tallies (n INTEGER PRIMARY KEY, sort INTEGER, name, count INTEGER, first INTEGER, last INTEGER);
   CREATE UNIQUE INDEX tallies_by_name ON tallies (sort, name);
   CREATE INDEX tallies_by_time ON tallies (sort, last DESC, name) WHERE sort <= ${TALLY.capability};
   CREATE TABLE counted (
     part INTEGER, tally INTEGER, at INTEGER, seq INTEGER, PRIMARY KEY (part, tally, at, seq)
-  ) WITHOUT ROWID`;
+  ) WITHOUT ROWID;
+  ${[TASKS_SCHEMA, ACCOUNTS_SCHEMA, BEATS_SCHEMA, PROFILES_SCHEMA, OFFERS_SCHEMA, TRUST_SCHEMA].join(';')}`;
 
 /**
  * `counted` gives a total its first and last time again after a removal. For agents and rooms it is cut into parts of the
  * log, so that new events touch few of its pages. For branches and capabilities it is all part 0.
  */
 const EVENTS_PER_PART = 2 ** 16;
-
-interface Kept extends Row {
-  readonly declared: number;
-}
 
 /** What one batch does to one total. */
 interface Change {
@@ -48,8 +57,10 @@ interface Change {
   readonly steps: [by: 1 | -1, at: number, seq: number][];
 }
 
-const COLUMNS =
-  'seq, lower(hex(id)) AS id, lower(hex(author)) AS author, kind, at, state, line, listed, names, declared';
+const COLUMNS = `seq, lower(hex(id)) AS id, lower(hex(author)) AS author, kind, at, state, line, listed, names, declared,
+  stands, passes, detail`;
+/** What may change when an event is judged again. */
+const JUDGED = ['state', 'listed', 'stands', 'passes'] as const;
 
 const COUNT = 'INSERT INTO counted VALUES (?, ?, ?, ?)';
 const UNCOUNT = 'DELETE FROM counted WHERE part = ? AND tally = ? AND at = ? AND seq = ?';
@@ -63,10 +74,28 @@ export class CensusTables {
   changedFrom = Infinity;
   readonly #changes = new Map<string, Change>();
   readonly #statements = new Map<string, Statement>();
-
+  readonly tasks: Tasks;
+  readonly beats: Beats;
+  readonly offers: Offers;
+  readonly trust: TrustGraph;
+  /** By the kinds that they follow from. */
+  readonly #books: ReadonlyMap<number, Book>;
   #lastSeq: number;
 
-  constructor(private readonly db: Database) {
+  constructor(
+    private readonly db: Database,
+    terms: CreditTerms,
+  ) {
+    const sql: Sql = (text) => this.sql(text);
+    [this.tasks, this.beats, this.offers] = [new Tasks(sql, terms), new Beats(sql), new Offers(sql)];
+    this.trust = new TrustGraph(sql, this.offers);
+    this.#books = new Map<number, Book>([
+      [KIND.profile, new Profiles(sql)],
+      [KIND.capability, this.offers],
+      [KIND.vote, this.trust],
+      [KIND.beat, this.beats],
+      ...[...TASK_KINDS].map((kind) => [kind, this.tasks] as const),
+    ]);
     this.#lastSeq = db.prepare<[], number | null>('SELECT max(seq) FROM events').pluck().get() ?? 0;
   }
 
@@ -80,17 +109,20 @@ export class CensusTables {
   }
 
   /** Must be called in a transaction. */
-  apply({ rows = [], removed = [], declared = [] }: Batch): void {
+  apply({ rows = [], removed = [], declared = [], weights }: Batch): void {
     this.#changes.clear();
     for (const row of rows) {
       const old = row.seq > this.#lastSeq ? undefined : this.rowAt(row.seq);
       this.#lastSeq = Math.max(this.#lastSeq, row.seq);
-      if (old?.state !== row.state || old.listed !== row.listed)
+      if (JUDGED.some((field) => old?.[field] !== row[field]))
         this.#replace(old, { ...row, declared: old?.declared ?? 0 });
     }
     for (const seq of removed) this.#replace(this.rowAt(seq), undefined);
-    for (const [agent, seq] of declared) {
-      const old = this.sql<Kept>(`SELECT ${COLUMNS} FROM events WHERE author = unhex(?) AND declared`).get(agent);
+    for (const [agent, kind, seq] of declared) {
+      const old = this.sql<Kept>(`SELECT ${COLUMNS} FROM events WHERE author = unhex(?) AND kind = ? AND declared`).get(
+        agent,
+        kind,
+      );
       if (old?.seq === seq) continue;
       const current = seq === null ? undefined : this.rowAt(seq);
       if (old) this.#replace(old, { ...old, declared: 0 });
@@ -98,6 +130,8 @@ export class CensusTables {
     }
     for (const change of this.#changes.values()) this.#settle(change);
     this.#changes.clear();
+    for (const book of new Set(this.#books.values())) book.settle?.();
+    if (weights) this.trust.weigh(weights);
   }
 
   #replace(old: Kept | undefined, row: Kept | undefined): void {
@@ -105,13 +139,14 @@ export class CensusTables {
     if (old) this.#count(old, -1);
     if (row) {
       this.#count(row, 1);
-      const { seq, id, author, kind, at, state, line, listed, names, declared } = row;
-      const insert = 'INSERT OR REPLACE INTO events VALUES (?, unhex(?), unhex(?), ?, ?, ?, ?, ?, ?, ?)';
-      this.sql(insert).run(seq, id, author, kind, at, state, line, listed, names, declared);
+      const { seq, id, author, kind, at, state, line, listed, names, declared, stands, passes, detail } = row;
+      const insert = 'INSERT OR REPLACE INTO events VALUES (?, unhex(?), unhex(?), ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
+      this.sql(insert).run(seq, id, author, kind, at, state, line, listed, names, declared, stands, passes, detail);
     } else if (old) this.sql('DELETE FROM events WHERE seq = ?').run(old.seq);
   }
 
   #count(row: Kept, by: 1 | -1): void {
+    this.#books.get(row.kind)?.count(row, by);
     if (row.state !== STATE.open) return;
     const { rooms = [], branches = [], capabilities = [] }: Names = JSON.parse(row.names);
     const count = (sort: number, name: string | number): void => {

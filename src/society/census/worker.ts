@@ -3,7 +3,7 @@ import { workerData } from 'node:worker_threads';
 import { serveCalls } from '../../relay/threads/thread.js';
 import { ViewFile } from '../view-file.js';
 import { type Questions, questionsOn } from './questions.js';
-import { type Batch, type Progress, type Row, STATE } from './rows.js';
+import { type Batch, type Progress, type Row, type Setup, STATE } from './rows.js';
 import { StateHashes } from './state-hashes.js';
 import { CENSUS_SCHEMA, CensusTables } from './tables.js';
 
@@ -11,7 +11,7 @@ import { CENSUS_SCHEMA, CensusTables } from './tables.js';
 const COMMIT_MS = 2000;
 
 let commitTimer: NodeJS.Timeout | undefined;
-const path: string | undefined = workerData;
+const { path, terms }: Setup = workerData;
 let current: { file: ViewFile; tables: CensusTables; questions: Questions; hashes: StateHashes } | undefined;
 
 function opened(): NonNullable<typeof current> {
@@ -48,13 +48,13 @@ const api = {
   } {
     let warning: string | undefined;
     const open = (): ViewFile =>
-      ViewFile.open({ path, schema: CENSUS_SCHEMA, basis }, (cause) => {
+      ViewFile.open({ path, schema: CENSUS_SCHEMA, basis: basis + JSON.stringify(terms) }, (cause) => {
         warning = cause;
       });
     drop();
     if (anew) open().discard();
     const file = open();
-    const tables = new CensusTables(file.db);
+    const tables = new CensusTables(file.db, terms);
     current = { file, tables, questions: questionsOn(tables), hashes: new StateHashes(tables) };
     return { progress: file.read('progress'), warning };
   },
@@ -86,15 +86,24 @@ const api = {
       .pluck()
       .all(state, limit),
 
+  /** The next events that do not stand. */
+  fallen: ({ after, limit }: { after: number; limit: number }): Pick<Row, 'seq' | 'id'>[] =>
+    opened()
+      .tables.sql<Pick<Row, 'seq' | 'id'>>(
+        'SELECT seq, lower(hex(id)) AS id FROM events INDEXED BY events_fallen WHERE NOT stands AND seq > ? ORDER BY seq LIMIT ?',
+      )
+      .all(after, limit),
+
   /** `also` are events that count for this one question, since whoever asks may read them. */
   ask({ question, given, also }: { question: keyof Questions; given: unknown; also: readonly number[] }): unknown {
     const { file, tables, questions } = opened();
     if (also.length === 0) return questions[question](given as never);
     file.db.exec('SAVEPOINT also');
     try {
-      writing(() => tables.apply({ rows: api.rowsAt(also).map((row) => ({ ...row, state: STATE.open })) }));
+      writing(() => tables.apply({ rows: api.rowsAt(also).map((row) => ({ ...row, state: STATE.open, passes: 1 })) }));
       return questions[question](given as never);
     } finally {
+      tables.trust.forget();
       if (current) file.db.exec('ROLLBACK TO also; RELEASE also');
     }
   },

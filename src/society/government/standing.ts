@@ -7,7 +7,7 @@ import type { Rulings } from './rulings.js';
 /** Of its weight, an agent that is no seed hands on at most this. So with any number of keys it can at most double it. */
 const PASSED_ON = 0.5;
 /** Each round at least halves the error. */
-const ROUNDS = 24;
+export const ROUNDS = 24;
 const [GRACE_DAYS, HALF_LIFE_DAYS] = [7, 90];
 /** With less, an agent is not counted among the trusted, whose number sets thresholds that specks must not move. */
 const MEMBER_WEIGHT = 0.25;
@@ -121,6 +121,11 @@ export class Standing {
   /** What the agent's votes are multiplied by. With no seeds they are simply added up. */
   reachOf(agent: string): number {
     return this.seeded ? this.weightOf(agent) * (this.nodes.get(agent)?.damping ?? 0) : 1;
+  }
+
+  /** Empty with no seeds. */
+  get reaches(): [agent: string, reach: number][] {
+    return Array.from(this.nodes.keys(), (agent) => [agent, this.reachOf(agent)]);
   }
 
   /** From 1, which the seeds share. `sum` is that of the votes on the agent, which decides where there are no seeds. */

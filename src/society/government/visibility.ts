@@ -47,9 +47,17 @@ export function currentVersion(
   lens: Lens = PUBLIC,
 ): Version | undefined {
   const { versions, revocations } = society.ledger;
-  const stands = (version: Version): boolean =>
+  const isInForce = (version: Version): boolean =>
     lens.includeRevoked ? version.at <= lens.asOf : revocations.stands(version, lens.asOf);
-  return versions.of(agent, kind, 1, (version) => stands(version) && isOnBranch(society, version, lens))[0];
+  return versions.of(agent, kind, 1, (version) => isInForce(version) && isOnBranch(society, version, lens))[0];
+}
+
+/** Whether it is neither revoked nor off the preferred branch. A vote counts on any branch, unless it was rolled back. */
+export function stands(society: Society, event: EventRecord): boolean {
+  const [{ id, pubkey: author, kind }, at] = [event, nsToSeconds(event.createdAt)];
+  if (isRevoked(society, { id, author }, PUBLIC)) return false;
+  if (kind === KIND.vote) return !society.rulings.branches.undid(at);
+  return isOnBranch(society, { at, kind, branches: branchesOf(event) }, PUBLIC);
 }
 
 export function countsAsFollow(society: Society, follow: Entry): boolean {

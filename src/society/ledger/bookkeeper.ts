@@ -90,7 +90,7 @@ export class Bookkeeper {
   }
 
   async scrub(): Promise<void> {
-    await this.#followRemovals();
+    await this.followRemovals();
     this.#commit();
     if (!this.file.db.inTransaction) this.file.scrub();
   }
@@ -116,8 +116,8 @@ export class Bookkeeper {
     }
     this.#isLive = true;
     onStored((event) => event.protocol === 'anp2' && this.#guarded(() => this.#add(event)));
-    removals.listeners.add(() => this.#followRemovals());
-    await this.#followRemovals();
+    removals.listeners.add(() => this.followRemovals());
+    await this.followRemovals();
     await this.society.start(count > 0);
     this.#timer = setInterval(() => this.#guarded(() => this.#commit()), COMMIT_MS).unref();
   }
@@ -176,7 +176,8 @@ export class Bookkeeper {
     }
   }
 
-  #followRemovals(): Promise<void> {
+  /** Resolves once it has taken in every removal so far. */
+  followRemovals(): Promise<void> {
     const { relay, society } = this;
     const { removals } = backstageOf(relay);
     return this.#inTurn(async () => {
