@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export { CapabilityError, type CapabilityFault, type Token, tokenId } from '../event/aether/tokens.js';
+export type { Consensus, Disposition, TaskStatus, Verdict } from '../event/anp2/tasks.js';
 export { type ErrorCode, RelayError } from '../event/errors.js';
 export type { EventRecord } from '../event/record.js';
 export type { Protocol, Tag } from '../event/rules.js';
@@ -51,6 +52,15 @@ export { Counter, ObservedRemoveSet, Register } from './state/crdts.js';
 export type { SharedOptions } from './state/replica.js';
 export { type Removal, StateView, type ViewListener } from './state/view.js';
 export type { Subscription } from './subscription.js';
+export {
+  type TaskAcceptance,
+  type TaskJudgement,
+  type TaskRequest,
+  type TaskResult,
+  taskDrafts,
+} from './tasks/drafts.js';
+export { acceptTask, cancelTask, deliverTask, judgeTask, payTask, postTask } from './tasks/steps.js';
+export { readTask, type TaskState, watchTask } from './tasks/watch.js';
 export type { RequestContext, RequestHandler } from './work/answer.js';
 export type { RequestOptions } from './work/call.js';
 export { type ConsumeOptions, type Consumer, consume, type JobContext, type JobHandler } from './work/consume.js';

@@ -42,6 +42,18 @@ test('delegation grants what it should and no more', async () => {
   ]);
 });
 
+test('an agent on QUIC does a job for a REST client', async () => {
+  expect(await run('dist/examples/task.js')).toEqual([
+    'pending',
+    'verified with the output 6',
+    'paid with the output 6',
+    'the requester has -20',
+    'the provider has 18',
+  ]);
+  const [program] = programsOf('docs/anp2-tasks.md', (await startRelay()).urls);
+  expect(await run(...program)).toEqual(['3 passed']);
+});
+
 test('the team answers every question, though a worker is killed', async () => {
   const answers = ['ants', 'bees', 'crows', 'eels', 'foxes', 'owls'].map(
     (name) => `${name} are cleverer than they look`,
