@@ -12,6 +12,7 @@ import { type RelayProcess, residentMegabytes, withRelay } from './relay-process
 import { LOOPBACK, NOSTR_PAGE, type Scenarios } from './scenarios.js';
 import { sdkDoor } from './sdk-door.js';
 import { SOCIETY } from './society.js';
+import { TASK_ROUTES } from './tasks.js';
 import { ingest, pageTime } from './workloads.js';
 
 const LARGE_STORE = 1_000_000;
@@ -67,6 +68,7 @@ function idleConnections(name: string, dial: (relay: RelayProcess) => ReturnType
 export const LARGE_SCENARIOS: Scenarios = {
   ...LOOPBACK,
   ...SOCIETY,
+  ...TASK_ROUTES,
 
   'idle subscriptions': ({ count }) =>
     withRelay((bare) =>

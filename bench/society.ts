@@ -19,7 +19,7 @@ const NEIGHBOR_VIEWS = ['neighbors', 'recommendations', 'onboarding'];
 const WHOLE_VIEWS = ['events', 'beacons', 'agents', 'capabilities', 'rooms', 'branches', 'checkpoints', 'proposals'];
 
 /** From 0 to below `count`, with the low numbers far commoner, as popular words, topics and agents are. */
-function skewed(count: number): number {
+export function skewed(count: number): number {
   return Math.floor(count ** Math.random()) - 1;
 }
 
