@@ -9,9 +9,10 @@ export interface Part {
   /** Jobs to settle before it reports the seconds that they took. */
   readonly count?: number;
   readonly concurrency?: number;
+  readonly after?: string;
 }
 
-const { role, url, count = 0, concurrency }: Part = JSON.parse(process.argv[2] as string);
+const { role, url, count = 0, concurrency, after = '0' }: Part = JSON.parse(process.argv[2] as string);
 let [settled, started] = [0, 0];
 
 /** The first third warms the compiler up. */
@@ -35,8 +36,7 @@ if (url.startsWith('nats:')) {
 } else {
   const pool = new Pool([url], { key: Key.generate() });
   if (role === 'serve') await serve(pool, 'echo', ({ content }) => content, { group: 'team' });
-  else
-    await consume(pool, 'team', { kinds: [STORED_KIND] }, () => onJob(() => pool.drain()), { concurrency, after: '0' });
+  else await consume(pool, 'team', { kinds: [STORED_KIND] }, () => onJob(() => pool.drain()), { concurrency, after });
 }
 process.send?.('ready');
 process.on('disconnect', () => process.exit());
