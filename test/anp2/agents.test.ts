@@ -176,6 +176,19 @@ test.each([[SEEDS], [[]]])('the trust graph agrees with /trust as votes and bans
   });
 });
 
+test('a large graph can be read again', async () => {
+  const { say, read } = await societyOf({ trustSeed: [] });
+  const targets = Array.from({ length: 500 }, (_, i) => String(i).padStart(64, '0'));
+  await say(
+    ada,
+    6,
+    { score: 1 },
+    targets.map((target) => ['p', target]),
+  );
+  for (let i = 0; i < 3; i++)
+    expect((await read('/trust_graph')).agents.map(({ agent_id }: any) => agent_id)).toEqual(targets);
+});
+
 test('home has what is still open, and what is still unjudged', async () => {
   const { say, post, read } = await societyOf({ publicUrl: ['quic://relay.example', 'wss://relay.example/anp/'] });
   await say(provider, 4, { capabilities: ['a', { id: 'b' }, { name: 'c' }, null] });

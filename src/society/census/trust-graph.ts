@@ -1,6 +1,5 @@
 // The sums of the votes on every agent, as `/trust` adds them up for one.
 import { createHash } from 'node:crypto';
-import { encodeUtf8 } from '../../event/bytes/platform.js';
 import { type Book, detailIn, type Kept, type Sql } from './book.js';
 import type { VoteDetail } from './details.js';
 import type { Offers } from './offers.js';
@@ -25,6 +24,11 @@ const ADD_SHARE = `INSERT INTO trust
   ON CONFLICT DO UPDATE SET weighted = weighted + excluded.weighted, raw = raw + excluded.raw, count = count + excluded.count`;
 const ELECT = `INSERT INTO ballots SELECT target, voter, score
   FROM (SELECT * FROM votes WHERE ${PAIR} ORDER BY at DESC, id LIMIT 1) WHERE passes AND score != 0`;
+/** Adding 0 turns -0 into 0. */
+const PAGE = `SELECT CAST(json_group_array(json_object(
+    'agent_id', lower(hex(target)), 'weighted_score', round(weighted, 6) + 0, 'raw_score', round(raw, 6) + 0,
+    'voter_count', count, 'sybil_factor_pow', 1
+  )) AS BLOB) FROM (SELECT * FROM trust ORDER BY weighted DESC, target LIMIT ? OFFSET ?)`;
 
 export class TrustGraph implements Book {
   readonly #dueTargets = new Set<string>();
@@ -87,12 +91,9 @@ export class TrustGraph implements Book {
   /** A JSON list, the highest weighted first. */
   page({ offset, limit }: Page): Uint8Array {
     const page = `${offset} ${limit}`;
-    if (this.#written?.page === page) return this.#written.json;
-    const rows = this.sql(
-      `SELECT lower(hex(target)) AS agent_id, round(weighted, 6) AS weighted_score, round(raw, 6) AS raw_score,
-      count AS voter_count, 1 AS sybil_factor_pow FROM trust ORDER BY weighted DESC, target LIMIT ? OFFSET ?`,
-    ).all(limit, offset);
-    this.#written = { page, json: encodeUtf8(JSON.stringify(rows)) };
-    return this.#written.json;
+    if (this.#written?.page !== page)
+      this.#written = { page, json: this.sql<Uint8Array>(PAGE).pluck().get(limit, offset) as Uint8Array };
+    // A copy, since bytes are moved to the thread that asked.
+    return new Uint8Array(this.#written.json);
   }
 }
