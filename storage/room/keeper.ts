@@ -74,7 +74,9 @@ class RoomKeeper {
     await this.borrowing(work, needed).catch(() =>
       this.#lend(Infinity, async () => {
         await sleep(RETRY_MS);
-        await work();
+        await work().catch((error: unknown) => {
+          throw freeBytes(this.#folder) < SLACK_BYTES / 2 ? diskIsFull(-this.#measureSpare()) : error;
+        });
       }),
     );
   }
