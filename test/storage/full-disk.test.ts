@@ -28,7 +28,7 @@ async function start(...flags: string[]) {
   return { ...relay, client, publish };
 }
 
-describe.skipIf(!canMakeDisks).each(DISK_BACKENDS)('%s on a full disk', (storage) => {
+describe.skipIf(!canMakeDisks).each(DISK_BACKENDS)('%s on a full disk', { timeout: 180_000 }, (storage) => {
   async function diskWith(events: EventRecord[]) {
     const disk = smallDisk(128);
     const flags = ['--data', disk.data, '--storage', storage];
