@@ -21,8 +21,10 @@ async function serve(flags: JsonObject): Promise<void> {
   // Listening from the start, so that a signal during start-up also ends in a clean stop. A second one kills.
   const stopped = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
   // Loaded here, so that the other commands start without the server's code.
-  const { createRelay } = await import('../server/create-relay.js');
-  const running = await createRelay(config);
+  const starting = import('../server/create-relay.js').then(({ createRelay }) => createRelay(config));
+  // A start that fails is reported below.
+  process.on('SIGHUP', () => starting.then(({ reload }) => reload()).catch(() => {}));
+  const running = await starting;
   const backend = backendOf(config.storage);
   const facts = {
     ...running.urls,

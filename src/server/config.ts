@@ -108,6 +108,7 @@ export const configSchema = z.strictObject({
   certKey: text.optional().meta({ value: 'file', description: "that certificate's private key (PEM)" }),
   noiseKey: text.optional().meta({ value: 'file', description: 'your own Noise secret key (64 hex characters)' }),
   requireNoiseXx: toggle.default(false).meta({ description: 'refuse native sessions that do not use Noise XX' }),
+  compression: toggle.default(false).meta({ description: 'deflate WebSocket messages for clients that offer it' }),
   trustedProxy: readableBy(listOf(text), addressRanges)
     .default([])
     .meta({ value: 'ranges', description: 'proxies whose X-Forwarded-For is believed, such as 127.0.0.1,10.0.0.0/8' }),

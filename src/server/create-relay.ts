@@ -29,6 +29,7 @@ import { faultReporter, type Log, throttled } from './log.js';
 import { openStore } from './open-store.js';
 import { listeningUrls } from './own-urls.js';
 import { type RelaySettings, readRelaySettings } from './relay-settings.js';
+import { Reloads } from './reload.js';
 import { lastingKindsIn } from './safeguards.js';
 import { loadCertificate, shareSecrets } from './secrets.js';
 import { type RunningAccess, startAccess } from './start-access.js';
@@ -44,6 +45,8 @@ export interface RunningRelay {
   readonly urls: { readonly quic?: string; readonly tcp?: string; readonly ws: string; readonly http: string };
   /** The public Noise key that clients pin, in hex. */
   readonly noiseKey: string;
+  /** Reads the files of rules, peers and the certificate again. For one that is bad, it logs why and keeps the old. */
+  reload(): Promise<void>;
   /** Answers what was accepted, closes every connection, and lets go of the data folder. */
   close(): Promise<void>;
 }
@@ -125,6 +128,8 @@ async function start(
   access = await startAccess(relay, config, log, 'serving');
   cleanups.push(access.stop);
   const { anp2, membrane } = access;
+  const reloads = new Reloads(log);
+  if (config.policy !== undefined) reloads.add('rule file', access.reloadRules);
   const gateways = createGateways(relay, anp2, membrane, config);
   doors.push(...gateways, { close: await startCluster(relay, config, log) });
   cleanups.push(() => Promise.all(gateways.map((gateway) => gateway.handOver?.())));
@@ -140,7 +145,9 @@ async function start(
   }
   if (config.peers !== undefined) {
     const { startFederation } = await import('./start-federation.js');
-    cleanups.push(await startFederation(anp2, membrane, config.peers, config.quicDuplicates === 'on', log));
+    const federation = await startFederation(anp2, membrane, config.peers, config.quicDuplicates === 'on', log);
+    cleanups.push(federation.stop);
+    reloads.add('list of peers', federation.reload);
   }
   const retention = parseRetention(config.retention);
   for (const kind of lastingKindsIn(retention))
@@ -200,6 +207,7 @@ async function start(
     port,
     certificate: tls ? certificate : undefined,
     isProxy: addressRanges(config.trustedProxy),
+    compression: config.compression,
   };
   // Last, so that /healthz answers only once every listener is up.
   const http = await listen('HTTP', port, listenHttp(options, relay, allGateways));
@@ -207,5 +215,11 @@ async function start(
   const place = `${tls ? 's' : ''}://${placeOf(http)}`;
   const allUrls = { ...urls, ws: `ws${place}/v1/ws`, http: `http${place}` };
   describe = () => ({ pid: process.pid, urls: allUrls, ...status.read() });
-  return { relay, urls: allUrls, noiseKey };
+  reloads.add('certificate', async () => {
+    const renewed = await loadCertificate(config);
+    // QUIC takes fewer kinds of key, so it is asked first.
+    for (const listener of [quic, http]) await listener?.useCertificate?.(renewed);
+  });
+  cleanups.push(() => reloads.end());
+  return { relay, urls: allUrls, noiseKey, reload: () => reloads.run() };
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http';
-import { createServer as createTlsServer } from 'node:https';
+import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener, type HttpBindings } from '@hono/node-server';
 import { Hono } from 'hono';
@@ -14,6 +14,7 @@ import { AddressTally } from '../transport/address.js';
 import type { Certificate } from '../transport/certificate.js';
 import type { Listener } from '../transport/channel.js';
 import { webSocketChannel } from '../transport/websocket.js';
+import { windowBitsFor } from '../transport/websocket-deflate.js';
 import { clientAddress } from './forwarded.js';
 
 /** Longer than the 60 s for which proxies usually keep a connection, so that they close it and not we. */
@@ -44,6 +45,8 @@ export interface HttpOptions {
   /** Turns TLS on. */
   readonly certificate: Certificate | undefined;
   readonly isProxy: (address: string) => boolean;
+  /** Whether WebSocket clients may use permessage-deflate. */
+  readonly compression: boolean;
 }
 
 function createApp(relay: Relay, gateways: readonly Gateway[]): Hono<HttpEnv> {
@@ -94,7 +97,7 @@ function createListener(relay: Relay, gateways: readonly Gateway[], { isProxy }:
 
 /** Serves every gateway's routes and WebSockets on one port. */
 export async function listenHttp(options: HttpOptions, relay: Relay, gateways: readonly Gateway[]): Promise<Listener> {
-  const { host, port, certificate, isProxy } = options;
+  const { host, port, certificate, isProxy, compression } = options;
   const { limits } = relay;
   const settings = {
     IncomingMessage: WebSocketOnlyRequest,
@@ -126,7 +129,13 @@ export async function listenHttp(options: HttpOptions, relay: Relay, gateways: r
 
   const handlers = new Map(gateways.flatMap(({ sockets }) => Object.entries(sockets ?? {})));
   // This agrees to the first subprotocol offered. None changes a door's language, and a client hangs up if refused.
-  const webSockets = new WebSocketServer({ noServer: true, maxPayload: limits.maxMessageBytes });
+  const webSockets = new WebSocketServer({
+    noServer: true,
+    // It is applied while inflating too.
+    maxPayload: limits.maxMessageBytes,
+    perMessageDeflate: compression && { serverNoContextTakeover: true },
+  });
+  const isStopping = (): boolean => relay.isStopping;
   server.on('upgrade', (request, socket, head) => {
     const handler = handlers.get(request.url?.split('?')[0] ?? '');
     if (!handler) {
@@ -135,7 +144,13 @@ export async function listenHttp(options: HttpOptions, relay: Relay, gateways: r
       return;
     }
     webSockets.handleUpgrade(request, socket, head, (webSocket) => {
-      handler(webSocketChannel(webSocket, clientAddress(request, isProxy), socket), request);
+      const windowBits = webSocket.extensions
+        ? windowBitsFor(request.headers['sec-websocket-extensions'] ?? '')
+        : undefined;
+      handler(
+        webSocketChannel(webSocket, clientAddress(request, isProxy), socket, { windowBits, isStopping }),
+        request,
+      );
     });
   });
 
@@ -143,6 +158,9 @@ export async function listenHttp(options: HttpOptions, relay: Relay, gateways: r
   server.on('error', relay.report);
   return {
     port: (server.address() as AddressInfo).port,
+    useCertificate({ certPem: cert, keyPem: key }): void {
+      if (server instanceof TlsServer) server.setSecureContext({ cert, key });
+    },
     async close(): Promise<void> {
       const cutOff = setTimeout(() => {
         server.closeAllConnections();

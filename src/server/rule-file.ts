@@ -42,21 +42,24 @@ export function followRules(
 ): { reload(): void; stop(): void } | undefined {
   if (policy === undefined) return undefined;
   const reload = (): void => {
+    const rules = readRules(policy, { ...optionsOf(carriers, log), previous: inspector.rules });
+    if (rules.ref !== inspector.rules.ref) log.info({ rules: rules.size, ruleset: rules.ref }, 'rules reloaded');
+    inspector.rules = rules;
+    onChange();
+  };
+  const look = (): void => {
     try {
-      const rules = readRules(policy, { ...optionsOf(carriers, log), previous: inspector.rules });
-      if (rules.ref !== inspector.rules.ref) log.info({ rules: rules.size, ruleset: rules.ref }, 'rules reloaded');
-      inspector.rules = rules;
-      onChange();
+      reload();
     } catch (error) {
       log.error({ cause: messageOf(error) }, 'the rule file is broken, so the old rules stay in force');
     }
   };
-  watchFile(policy, { interval: POLL_MS, persistent: false }, reload);
+  watchFile(policy, { interval: POLL_MS, persistent: false }, look);
   // For a change made before the watcher's first look.
-  const firstLook = setTimeout(reload, POLL_MS).unref();
+  const firstLook = setTimeout(look, POLL_MS).unref();
   const stop = (): void => {
     clearTimeout(firstLook);
-    unwatchFile(policy, reload);
+    unwatchFile(policy, look);
   };
   return { reload, stop };
 }

@@ -1,21 +1,29 @@
 import type { Membrane } from '../access/membrane.js';
 import { onOneNode } from '../network/cluster/lease.js';
 import type { Home } from '../network/federation/border.js';
-import { startMirrors } from '../network/federation/mirrors.js';
+import { PeerMirrors } from '../network/federation/mirrors.js';
 import { readPeers } from '../network/federation/peers-file.js';
 import { Resolver } from '../network/federation/resolver.js';
+import { oneAtATime } from '../relay/turn.js';
 import type { Anp2 } from '../society/anp2.js';
 import { type Log, throttled } from './log.js';
 
-/** `path` is the file of peers. Returns how to stop, which must be done before the relay closes. */
-export function startFederation(
+export interface Federation {
+  /** Reads the file again. If it is broken, this rejects and nothing changes. */
+  reload(): Promise<void>;
+  /** Before the relay closes. */
+  stop(): Promise<void>;
+}
+
+/** `path` is the file of peers. */
+export async function startFederation(
   anp2: Anp2,
   membrane: Membrane,
   path: string,
   duplicates: boolean,
   log: Log,
-): Promise<() => Promise<void>> {
-  const [{ relay, options }, peers, warn] = [anp2, readPeers(path), throttled(log, 'warn')];
+): Promise<Federation> {
+  const [{ relay, options }, warn] = [anp2, throttled(log, 'warn')];
   const home: Home = {
     relay,
     membrane,
@@ -28,17 +36,35 @@ export function startFederation(
         side === 'here' ? "a peer's event was refused" : 'a peer refused an event',
       ),
   };
-  const anp2Peers = peers.filter(({ speaks }) => speaks === 'anp2');
-  if (anp2Peers.length > 0) {
-    const resolver = new Resolver(home, anp2Peers, (peer, cause) => warn(peer, { peer, cause }, 'a lookup failed'));
-    anp2.lookUp = (filter) => resolver.resolve(filter);
-  }
-  return onOneNode(relay, 'federation', async () => {
-    const [url] = options.publicUrl;
-    if (url && anp2Peers.length > 0) await anp2.announce(url);
-    return startMirrors(home, peers, (peer, direction, cause) => {
-      if (cause === undefined) log.info({ peer, direction }, 'mirroring');
-      else log.warn({ peer, direction, cause }, 'a mirror is interrupted, and will be tried again');
-    });
+  const mirrors = new PeerMirrors(home, (peer, direction, cause) => {
+    if (cause === undefined) log.info({ peer, direction }, 'mirroring');
+    else log.warn({ peer, direction, cause }, 'a mirror is interrupted, and will be tried again');
   });
+  const inTurn = oneAtATime();
+  let peers = readPeers(path);
+  let resolver: Resolver | undefined;
+  let [isOnThisNode, hasAnnounced] = [false, false];
+  const apply = (): Promise<void> =>
+    inTurn(async () => {
+      const [anp2Peers, [url]] = [peers.filter(({ speaks }) => speaks === 'anp2'), options.publicUrl];
+      if (anp2Peers.length > 0)
+        resolver ??= new Resolver(home, anp2Peers, (peer, cause) => warn(peer, { peer, cause }, 'a lookup failed'));
+      if (resolver) resolver.peers = anp2Peers;
+      anp2.lookUp = anp2Peers.length > 0 ? (filter) => resolver?.resolve(filter) : undefined;
+      const isToAnnounce = isOnThisNode && url !== undefined && anp2Peers.length > 0;
+      if (isToAnnounce && !hasAnnounced) await anp2.announce(url);
+      hasAnnounced = isToAnnounce;
+      await mirrors.follow(isOnThisNode ? peers : []);
+    });
+  const runHere = (isWanted: boolean): Promise<void> => {
+    isOnThisNode = isWanted;
+    return apply();
+  };
+  await apply();
+  const stop = await onOneNode(relay, 'federation', () => runHere(true).then(() => () => runHere(false)));
+  const reload = async (): Promise<void> => {
+    peers = readPeers(path);
+    await apply();
+  };
+  return { reload, stop };
 }

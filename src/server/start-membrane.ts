@@ -8,7 +8,7 @@ import { type Log, throttled } from './log.js';
 export interface RunningMembrane {
   readonly membrane: Membrane;
   readonly departures: Departures;
-  /** Reads the rule file again. If it is broken, the log says so and the old rules stay. */
+  /** Reads the rule file again. If it is broken, this throws and the old rules stay. */
   reloadRules(): void;
   /** Before the relay closes. */
   stop(): Promise<void>;

@@ -1,3 +1,5 @@
+import type { Certificate } from './certificate.js';
+
 export type Transport = 'quic' | 'tcp' | 'ws';
 
 export interface ChannelListener {
@@ -47,6 +49,8 @@ export interface Channel {
 
 export interface Listener {
   readonly port: number;
+  /** For new connections, where it has TLS. If this fails, the old certificate stays. */
+  useCertificate?(certificate: Certificate): void | Promise<void>;
   /** Stops accepting, and resolves once the channels that are closing have finished and the rest are destroyed. */
   close(): Promise<void>;
 }

@@ -2,7 +2,9 @@
 import { randomFillSync } from 'node:crypto';
 import { writeUint } from '../event/bytes/bytes.js';
 
-const [FINAL_TEXT, FINAL_BINARY, MASKED] = [0x81, 0x82, 0x80];
+/** The first byte of a frame that is a whole message. */
+export const FRAME = { text: 0x81, binary: 0x82, ping: 0x89, deflatedText: 0xc1 } as const;
+const MASKED = 0x80;
 /** Lengths from these up take two and eight more bytes. */
 const [MEDIUM, LONG] = [126, 65_536];
 const MASK_BYTES = 4;
@@ -17,24 +19,24 @@ function lengthBytes(length: number): number {
 export class OutgoingMessages {
   /** The bytes that `take` would give. */
   length = 0;
-  #messages: { parts: readonly Uint8Array[]; text: boolean; length: number }[] = [];
+  #messages: { parts: readonly Uint8Array[]; type: number; length: number }[] = [];
 
   /** A client must mask what it sends. */
   constructor(private readonly masked: boolean) {}
 
-  add(parts: readonly Uint8Array[], text: boolean): void {
+  add(parts: readonly Uint8Array[], type: number): void {
     let length = 0;
     for (const part of parts) length += part.length;
-    this.#messages.push({ parts, text, length });
+    this.#messages.push({ parts, type, length });
     this.length += 2 + lengthBytes(length) + (this.masked ? MASK_BYTES : 0) + length;
   }
 
   take(): Buffer {
     const frames = Buffer.allocUnsafe(this.length);
     let at = 0;
-    for (const { parts, text, length } of this.#messages) {
+    for (const { parts, type, length } of this.#messages) {
       const width = lengthBytes(length);
-      frames[at] = text ? FINAL_TEXT : FINAL_BINARY;
+      frames[at] = type;
       frames[at + 1] = (this.masked ? MASKED : 0) | (width === 0 ? length : width === 2 ? MEDIUM : MEDIUM + 1);
       writeUint(frames, at + 2, width, length);
       at += 2 + width + (this.masked ? MASK_BYTES : 0);

@@ -3,18 +3,23 @@ import { WebSocket } from 'ws';
 import { whileOpening } from './abort.js';
 import { BaseChannel } from './base-channel.js';
 import type { Channel, Unfinished } from './channel.js';
-import { OutgoingMessages } from './websocket-frames.js';
+import { deflated } from './websocket-deflate.js';
+import { FRAME, OutgoingMessages } from './websocket-frames.js';
 
 /** Half of the 60 s for which proxies usually keep a quiet connection. */
 const PING_INTERVAL_MS = 30_000;
 const MAX_UNANSWERED_PINGS = 2;
+/** A ping waits behind all that was sent before it, so a slow reader gets one in every so many bytes to answer. */
+const BYTES_PER_PING = 64 * 1024;
+/** A peer that sends this much meanwhile is plainly there, and its pongs would only queue up. */
+const BUSY_BYTES = 1024;
 /** `ws` answers every ping, so a peer that pings and never reads would grow the queue without limit. */
 const MAX_QUEUED_PONGS = 1000;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 const CONTROL_HEADER_BYTES = 6;
-const NORMAL_CLOSURE = 1000;
+const [NORMAL_CLOSURE, GOING_AWAY] = [1000, 1001];
 /** Normal, going away, and no code given (RFC 6455, section 7.4.1). */
-const CLEAN_CLOSURES = [NORMAL_CLOSURE, 1001, 1005];
+const CLEAN_CLOSURES = [NORMAL_CLOSURE, GOING_AWAY, 1005];
 
 export interface WebSocketConnectOptions {
   readonly url: string | URL;
@@ -22,9 +27,26 @@ export interface WebSocketConnectOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
+export interface AcceptedOptions {
+  /** Turns on the deflating of text, which the handshake must have agreed to, with no context taken over. */
+  readonly windowBits?: number | undefined;
+  /** Asked on closing, since clients come back to a server that went away. */
+  readonly isStopping?: () => boolean;
+}
+
+/** What `ws` has inflated of a message that came in fragments, which can be a thousand times what was read. */
+function inflatedBytesOf(socket: WebSocket): number {
+  return socket.extensions
+    ? (socket as unknown as { _receiver: { _messageLength: number } })._receiver._messageLength
+    : 0;
+}
+
 class WebSocketChannel extends BaseChannel {
   /** Messages that `ws` had already read when the channel paused. */
   readonly #held: Uint8Array[] = [];
+  #heldBytes = 0;
+  #sentSincePing = 0;
+  #readSincePing = 0;
   #unfinishedWrites = 0;
   #unansweredPings = 0;
   #queuedPongs = 0;
@@ -38,7 +60,8 @@ class WebSocketChannel extends BaseChannel {
     private readonly socket: WebSocket,
     address: string,
     private readonly raw: Duplex,
-    role: 'client' | 'server',
+    private readonly role: 'client' | 'server',
+    private readonly options: AcceptedOptions = {},
   ) {
     super('ws', address);
     this.#outgoing = new OutgoingMessages(role === 'client');
@@ -56,8 +79,12 @@ class WebSocketChannel extends BaseChannel {
       this.#unclaimed = 0;
       this.#unclaimedSince = undefined;
       this.#unansweredPings = 0;
+      this.#readSincePing += bytes.length;
       if (this.reading && this.#held.length === 0) this.deliver(bytes);
-      else this.#held.push(bytes);
+      else {
+        this.#held.push(bytes);
+        this.#heldBytes += bytes.length;
+      }
     });
     socket.on('pong', () => {
       this.#unansweredPings = 0;
@@ -86,15 +113,23 @@ class WebSocketChannel extends BaseChannel {
   }
 
   get unfinished(): Unfinished | undefined {
-    if (this.#unclaimed === 0) return undefined;
-    this.#unclaimedSince ??= performance.now();
-    return { bytes: this.#unclaimed, since: this.#unclaimedSince };
+    const bytes = this.#heldBytes + Math.max(this.#unclaimed, inflatedBytesOf(this.socket));
+    this.#unclaimedSince = bytes === 0 ? undefined : (this.#unclaimedSince ?? performance.now());
+    return this.#unclaimedSince === undefined ? undefined : { bytes, since: this.#unclaimedSince };
   }
 
   override writeParts(parts: readonly Uint8Array[], text = false): void {
     if (!this.open) return;
-    if (this.#outgoing.length === 0) process.nextTick(this.#flush);
-    this.#outgoing.add(parts, text);
+    const [outgoing, { windowBits }] = [this.#outgoing, this.options];
+    const before = outgoing.length;
+    if (before === 0) process.nextTick(this.#flush);
+    // Binary messages are mostly encrypted, and would not shrink.
+    const smaller = text && windowBits !== undefined ? deflated(parts, windowBits) : undefined;
+    outgoing.add(smaller ?? parts, smaller ? FRAME.deflatedText : text ? FRAME.text : FRAME.binary);
+    this.#sentSincePing += outgoing.length - before;
+    if (this.#sentSincePing < BYTES_PER_PING) return;
+    if (this.role === 'server' && this.reading && this.#readSincePing < BUSY_BYTES) outgoing.add([], FRAME.ping);
+    this.#sentSincePing = this.#readSincePing = 0;
   }
 
   protected send(bytes: Uint8Array, text: boolean): void {
@@ -109,7 +144,7 @@ class WebSocketChannel extends BaseChannel {
 
   protected sendEnd(): void {
     this.#flush();
-    this.socket.close(NORMAL_CLOSURE);
+    this.socket.close(this.options.isStopping?.() ? GOING_AWAY : NORMAL_CLOSURE);
   }
 
   protected abort(): void {
@@ -121,7 +156,11 @@ class WebSocketChannel extends BaseChannel {
   }
 
   #releaseHeld(): void {
-    while (this.reading && this.#held.length > 0) this.deliver(this.#held.shift() as Uint8Array);
+    while (this.reading && this.#held.length > 0) {
+      const bytes = this.#held.shift() as Uint8Array;
+      this.#heldBytes -= bytes.length;
+      this.deliver(bytes);
+    }
     this.updateFlow();
   }
 
@@ -132,7 +171,7 @@ class WebSocketChannel extends BaseChannel {
     else this.destroy(new Error('the peer stopped answering pings'));
   }
 
-  /** Without compression `ws` writes each of its own frames at once and whole, so these never land inside one. */
+  /** `ws` is given nothing to deflate. It then writes each of its own frames at once and whole, so these never land inside one. */
   readonly #flush = (): void => {
     const frames = this.#outgoing.take();
     if (frames.length === 0 || this.socket.readyState !== WebSocket.OPEN) return;
@@ -145,9 +184,9 @@ class WebSocketChannel extends BaseChannel {
   };
 }
 
-/** Takes over a WebSocket that a server accepted without compression. `raw` is the socket beneath it. */
-export function webSocketChannel(socket: WebSocket, address: string, raw: Duplex): Channel {
-  return new WebSocketChannel(socket, address, raw, 'server');
+/** Takes over a WebSocket that a server accepted. `raw` is the socket beneath it. */
+export function webSocketChannel(socket: WebSocket, address: string, raw: Duplex, options?: AcceptedOptions): Channel {
+  return new WebSocketChannel(socket, address, raw, 'server', options);
 }
 
 export async function connectWebSocket({ url, maxMessageBytes, signal }: WebSocketConnectOptions): Promise<Channel> {

@@ -39,7 +39,7 @@ class Model {
   messages: Message[] = [];
   banned = new Set<Key>();
   inviteOnly = new Set<Key>();
-  flags = { bridge: true, carriers: true, hasPolicy: true, internal: undefined as Key | undefined };
+  flags = { bridge: true, carriers: true, hasPolicy: true, isClosed: false, internal: undefined as Key | undefined };
 
   /** By its author's or the trusted agents' word, which holds on every relay. */
   isRetracted = ({ fates, author }: Message) =>
@@ -80,7 +80,7 @@ const textsOf = (events: { text: string; protocol: string }[]) =>
 async function play(seed: number) {
   const [model, data, seen] = [new Model(), tempFolder(), new Set<string>()];
   const peer = await ruledBy(undefined, { trustSeed });
-  const start = ({ bridge, carriers, hasPolicy, internal } = model.flags) => {
+  const start = ({ bridge, carriers, hasPolicy, isClosed, internal } = model.flags) => {
     const rules = [
       { name: 'staff', on: 'read', when: `'${staff.pubkey}' in identities`, action: 'allow' },
       ...(internal ? [{ name: 'own', on: 'read', when: `event.pubkey == '${internal.pubkey}'`, action: 'deny' }] : []),
@@ -98,10 +98,13 @@ async function play(seed: number) {
       trustSeed,
       peers,
       lift: ['policy'],
+      read: isClosed ? 'members' : 'anyone',
+      memberPeers: [peer.urls.tcp],
     };
     return ruledBy(hasPolicy ? rules : undefined, { ...settings, tenants });
   };
   let relay = await start();
+  for (const { pubkey } of [...AUTHORS, ...SEEDS, staff, cosigner, marker]) await relay.manage('allowpubkey', pubkey);
   await relay.client.publish(protocolEvent(marker, NOTE));
 
   // What restricts is dated long ago too, so that retention would take it if it could.
@@ -166,6 +169,13 @@ async function play(seed: number) {
         for await (const events of doomedEvents(backstageOf(relay.relay).store as any, [filter]))
           await relay.relay.remove(events, 'for good');
       }),
+    /** Dated long ago, it takes the old messages, and the requests that deleted newer ones. */
+    async vanish(pick) {
+      const leaver = oneOf(AUTHORS.slice(2, 4), pick);
+      if (model.banned.has(leaver)) return;
+      await say(leaver, 62, {}, [['relay', 'ALL_RELAYS']]);
+      for (const { author, isOld, fates } of model.messages) if (author === leaver && isOld) fates.add('withdrawn');
+    },
     async banKey(pick) {
       const key = oneOf(model.banned.size > 0 ? [...model.banned] : AUTHORS, pick);
       await relay.manage(toggle(model.banned, key) ? 'banpubkey' : 'unbanpubkey', key.pubkey);
@@ -182,18 +192,34 @@ async function play(seed: number) {
     async restart(pick) {
       await relay.close();
       const [bridge, carriers, hasPolicy] = [pick % 3 > 0, pick % 5 > 1, pick % 7 > 1];
-      model.flags = { bridge, carriers, hasPolicy, internal: pick % 2 ? oneOf(AUTHORS, pick >> 3) : undefined };
+      model.flags = {
+        bridge,
+        carriers,
+        hasPolicy,
+        isClosed: pick % 11 < 3,
+        internal: pick % 2 ? oneOf(AUTHORS, pick >> 3) : undefined,
+      };
       relay = await start();
     },
   };
 
-  const compare = async () => {
-    const [{ http, tcp }, everything] = [relay.urls, { protocols: PROTOCOLS, limit: 5000 }];
+  const everything = { protocols: PROTOCOLS, limit: 5000 };
+  const compareRefusals = async () => {
+    const { http } = relay.urls;
+    await expect(relay.client.query(everything)).rejects.toThrow('sign in first');
+    const answers = await Promise.all([
+      call(http, '/v1/query', { filters: {} }),
+      call(http, '/events'),
+      call(http, '/rooms'),
+    ]);
+    expect(answers.map(({ status }) => status)).toEqual([401, 401, 401]);
+    expect((await (await nostrClient(http)).ask('COUNT', 'c', {}))[2]).toMatch(/^auth-required: /);
+  };
+
+  const compareDoors = async () => {
+    const { http } = relay.urls;
     const stranger = model.served(PROTOCOLS);
     expect(textsOf(await relay.client.query(everything))).toEqual(stranger);
-    const signedIn = await connect(tcp, { identity: staff });
-    expect(textsOf(await signedIn.query(everything))).toEqual(model.served(PROTOCOLS, true));
-    signedIn.close();
 
     const resumed: EventRecord[] = [];
     const replay = await relay.client.subscribe({ protocols: PROTOCOLS }, { after: '0', onLive: () => replay.close() });
@@ -213,6 +239,13 @@ async function play(seed: number) {
     expect(count).toBe(model.served(['nostr']).length);
     const rooms = async () => (await call(http, '/rooms')).json.rooms.map(({ room }: any) => room).sort();
     await expect.poll(rooms, { timeout: 20_000 }).toEqual(model.rooms);
+  };
+
+  const compare = async () => {
+    await (model.flags.isClosed ? compareRefusals() : compareDoors());
+    const signedIn = await connect(relay.urls.tcp, { identity: staff });
+    expect(textsOf(await signedIn.query(everything))).toEqual(model.served(PROTOCOLS, true));
+    signedIn.close();
 
     const retracted = model.messages.filter(model.isRetracted).filter(({ fates }) => !fates.has('removed'));
     const atPeer = textsOf(await peer.client.query(everything)).map((each) => each.split(' ')[0]);

@@ -75,18 +75,41 @@ async function keepUp(
   await bookmark?.save();
 }
 
-/** Returns how to stop, which must be done before the relay closes. */
-export function startMirrors(home: Home, peers: readonly PeerConfig[], watch: MirrorWatcher): () => Promise<void> {
-  const running = peers.flatMap((config) => {
-    const border = new Border(home, config.url, config.filters, config.withdrawals);
-    return (['up', 'down'] as const).flatMap((direction) => {
+/** The peers that are mirrored just now. */
+export class PeerMirrors {
+  /** How to stop each, by all that its entry says. */
+  readonly #running = new Map<string, () => Promise<void>>();
+
+  constructor(
+    private readonly home: Home,
+    private readonly watch: MirrorWatcher,
+  ) {}
+
+  /** One call at a time. A peer whose entry is unchanged keeps its connections. With none, it stops. */
+  async follow(peers: readonly PeerConfig[]): Promise<void> {
+    const wanted = new Map(
+      peers.map((peer) => [
+        JSON.stringify([peer.url, peer.speaks, peer.direction, peer.relay_key, peer.filterJson]),
+        peer,
+      ]),
+    );
+    const dropped = [...this.#running].filter(([key]) => !wanted.has(key));
+    for (const [key] of dropped) this.#running.delete(key);
+    // First, since a changed entry may go on from the same bookmark.
+    await Promise.all(dropped.map(([, stop]) => stop()));
+    for (const [key, config] of wanted) if (!this.#running.has(key)) this.#running.set(key, this.#start(config));
+  }
+
+  #start(config: PeerConfig): () => Promise<void> {
+    const border = new Border(this.home, config.url, config.filters, config.withdrawals);
+    const running = (['up', 'down'] as const).flatMap((direction) => {
       if (config.direction !== direction && config.direction !== 'both') return [];
       const stop = new AbortController();
-      return { stop, done: keepUp(border, config, direction, stop.signal, watch) };
+      return { stop, done: keepUp(border, config, direction, stop.signal, this.watch) };
     });
-  });
-  return async () => {
-    for (const { stop } of running) stop.abort();
-    await Promise.all(running.map(({ done }) => done));
-  };
+    return async () => {
+      for (const { stop } of running) stop.abort();
+      await Promise.all(running.map(({ done }) => done));
+    };
+  }
 }

@@ -57,7 +57,7 @@ export class Resolver {
   /** `peers` are all that it may ask. */
   constructor(
     private readonly home: Home,
-    private readonly peers: readonly PeerConfig[],
+    public peers: readonly PeerConfig[],
     private readonly failed: (url: string, cause: string) => void,
   ) {
     backstageOf(home.relay).onStored(({ protocol, kind, pubkey }) => {

@@ -62,7 +62,15 @@ type Configs = ReadonlyMap<number, Config>;
 /** Each bidirectional stream that a client opens becomes one channel. */
 export async function listenQuic(options: QuicListenOptions, onStream: OnStream): Promise<QuicListener> {
   const quiche = await loadQuiche();
-  const { certificate, resetSecret = randomBytes(32), offload = true } = options;
+  const { resetSecret = randomBytes(32), offload = true } = options;
+  const configsFor = (certificate: Certificate): Configs => createConfigs(quiche, certificate, resetSecret);
+  const configs = configsFor(options.certificate);
+  const place = { host: (await lookup(options.host)).address, port: options.port };
+  const socket = await openUdp({ role: 'server', place }, offload);
+  return new QuicServer(quiche, configs, configsFor, socket, new StatelessResets(resetSecret), options, onStream);
+}
+
+function createConfigs(quiche: Quiche, certificate: Certificate, resetSecret: Uint8Array): Configs {
   let configs: Configs;
   try {
     configs = new Map(
@@ -73,9 +81,7 @@ export async function listenQuic(options: QuicListenOptions, onStream: OnStream)
   }
   const ticketKey = new Uint8Array(hkdfSync('sha256', resetSecret, '', 'session tickets', TICKET_KEY_BYTES));
   for (const config of configs.values()) config.setTicketKey(ticketKey);
-  const place = { host: (await lookup(options.host)).address, port: options.port };
-  const socket = await openUdp({ role: 'server', place }, offload);
-  return new QuicServer(quiche, configs, socket, new StatelessResets(resetSecret), options, onStream);
+  return configs;
 }
 
 function routeOf(connectionId: Uint8Array): string {
@@ -94,7 +100,8 @@ class QuicServer implements QuicListener {
 
   constructor(
     private readonly quiche: Quiche,
-    private readonly configs: Configs,
+    private configs: Configs,
+    private readonly configsFor: (certificate: Certificate) => Configs,
     private readonly socket: UdpSocket,
     private readonly resets: StatelessResets,
     private readonly options: QuicListenOptions,
@@ -106,6 +113,10 @@ class QuicServer implements QuicListener {
 
   get offloads(): boolean {
     return this.socket.offloads;
+  }
+
+  useCertificate(certificate: Certificate): void {
+    this.configs = this.configsFor(certificate);
   }
 
   reset(connection: ConnectionAddress): void {

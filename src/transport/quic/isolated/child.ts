@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { isHex } from '../../../event/bytes/bytes.js';
 import { messageOf } from '../../../event/errors.js';
 import { settleChannels } from '../../base-channel.js';
+import type { Certificate } from '../../certificate.js';
 import type { Channel } from '../../channel.js';
 import { QuicUnavailableError } from '../binding.js';
 import { CONNECTION_ID_BYTES, MAX_STREAMS } from '../config.js';
@@ -41,6 +42,7 @@ export class QuicChild implements PipeEnd {
   readonly #channels = new Map<number, PipedChannel>();
   readonly #waitingForRoom = new Set<PipedChannel>();
   #onStarted = (_result: Started): void => {};
+  #onCertificate = (_fault: string): void => {};
   #verdict: Omit<Death, 'orphans'> | undefined;
 
   /** Throws if no process can be made. */
@@ -86,6 +88,16 @@ export class QuicChild implements PipeEnd {
     return false;
   }
 
+  /** One call at a time. */
+  async useCertificate(certificate: Certificate): Promise<void> {
+    const answer = new Promise<string>((resolve) => {
+      this.#onCertificate = resolve;
+    });
+    this.signals.send(SIGNAL.certificate, 0, JSON.stringify(certificate));
+    const fault = await Promise.race([answer, this.ended.then(({ detail }) => `the QUIC process ended: ${detail}`)]);
+    if (fault) throw new Error(fault);
+  }
+
   /** Lets the channels that are closing finish. */
   async stop(): Promise<void> {
     const cutOff = setTimeout(() => this.#kill('hung', 'it did not stop'), STOP_MS);
@@ -117,6 +129,7 @@ export class QuicChild implements PipeEnd {
   #receive(signal: number, id: number, payload: Buffer): void {
     if (signal === SIGNAL.alive) this.watchdog.reported(Number(payload.toString()));
     else if (signal === SIGNAL.started) this.#onStarted(JSON.parse(payload.toString()));
+    else if (signal === SIGNAL.certificate) this.#onCertificate(payload.toString());
     else if (signal === SIGNAL.open) this.#open(id, JSON.parse(payload.toString()));
     // A stream that the relay has just closed may still be spoken of.
     else this.#channels.get(id)?.receive(signal, payload);

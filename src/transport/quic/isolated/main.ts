@@ -1,6 +1,7 @@
 // The QUIC process. It is given a certificate and one secret, and sees nothing of the relay but streams of bytes.
 import { closeSync, fstatSync, readdirSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
+import { messageOf } from '../../../event/errors.js';
 import { listenQuic, type QuicListener } from '../server.js';
 import { Forwarder } from './forwarder.js';
 import { dieWithParent } from './lifeline.js';
@@ -57,6 +58,15 @@ function beat(): void {
   signals.send(SIGNAL.alive, 0, String(resident));
 }
 
+function useCertificate(json: string): void {
+  try {
+    listener?.useCertificate?.(JSON.parse(json));
+    signals.send(SIGNAL.certificate);
+  } catch (error) {
+    signals.send(SIGNAL.certificate, 0, messageOf(error));
+  }
+}
+
 async function stop(): Promise<void> {
   await listener?.close();
   process.exit();
@@ -65,6 +75,7 @@ async function stop(): Promise<void> {
 closeInheritedFiles();
 const read = signalReader(Infinity, (signal, id, payload) => {
   if (signal === SIGNAL.stop) void stop();
+  else if (signal === SIGNAL.certificate) useCertificate(payload.toString());
   else if (signal !== SIGNAL.start) forwarders.get(id)?.receive(signal, payload);
   else
     void start(JSON.parse(payload.toString())).then((result) =>
@@ -78,5 +89,5 @@ const signals = new SignalWriter(pipe);
 pipe.on('error', () => {}).on('close', () => process.exit());
 
 // Ctrl-C reaches the whole group, and it is the relay that says when to stop.
-process.on('SIGINT', () => {});
+process.on('SIGINT', () => {}).on('SIGHUP', () => {});
 process.on('SIGTERM', () => setTimeout(() => process.kill(process.pid, 'SIGKILL'), TERMINATION_GRACE_MS));

@@ -22,6 +22,8 @@ export const SIGNAL = {
   end: 7,
   /** The stream is gone. From the child, the payload is the error's text, if there was one. */
   closed: 8,
+  /** To the child: a new `Certificate` as JSON. From it: nothing, or why it cannot use that. */
+  certificate: 9,
 } as const;
 export type Signal = (typeof SIGNAL)[keyof typeof SIGNAL];
 

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../event/errors.js';
+import type { Certificate } from '../../certificate.js';
 import type { Channel, Listener } from '../../channel.js';
 import type { ConnectionAddress, QuicListenOptions } from '../server.js';
 import { type Death, QuicChild } from './child.js';
@@ -30,7 +31,7 @@ export class QuicSupervisor implements Listener {
   readonly #closing = new AbortController();
 
   private constructor(
-    private readonly options: Start['options'],
+    private options: Start['options'],
     private readonly supervision: Supervision,
     private readonly onChannel: (channel: Channel) => void,
   ) {}
@@ -59,6 +60,13 @@ export class QuicSupervisor implements Listener {
 
   get residentBytes(): number {
     return this.#child?.watchdog.residentBytes ?? 0;
+  }
+
+  /** A child must have taken it, or each later one might fail to start. */
+  async useCertificate(certificate: Certificate): Promise<void> {
+    if (!this.up) throw new Error('the QUIC process is being replaced; try again');
+    await this.#child?.useCertificate(certificate);
+    this.options = { ...this.options, certificate };
   }
 
   async close(): Promise<void> {
