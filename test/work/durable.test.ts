@@ -223,6 +223,8 @@ test('a group goes on after its store has failed to read and to write', async ()
   const store = new MemoryStore();
   const relay = await startRelay({ store, logLevel: 'silent' });
   const one = await worker(relay);
+  // A relay's first write notes a named value of its own, which is not the one that is meant to fail.
+  await publishJobs(relay, 1, { tags: [] });
   for (const name of ['log', 'writeState']) {
     store[name] = async () => {
       delete store[name];
