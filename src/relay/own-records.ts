@@ -19,6 +19,8 @@ export const OWN_KINDS = {
   seat: 39_994,
   /** Named by a Nostr key, and dated as its request to vanish from this relay. */
   vanished: 39_995,
+  /** Where a life of a shared store begins. */
+  life: 39_999,
 } as const;
 
 /** No secret: a record is trusted because no client may publish one, and a store must work under any data folder's keys. */

@@ -168,7 +168,7 @@ test.each(['aether', 'nostr', 'anp2'] as const)(
     const events = [];
     for (const kind of [0, 0, 1]) events.push((await pool.publish({ kind, tags: [['t', '0'.repeat(20)]] })).event);
     expect(events.slice(0, 2).map(({ idBytes }) => leadingZeroBits(idBytes) >= 10)).toEqual([true, true]);
-    expect(events.map(({ tags }) => tags.length)).toEqual([2, 2, 1]);
+    expect(events.map(({ tags }) => tags.length)).toEqual(protocol === 'anp2' ? [3, 3, 1] : [2, 2, 1]);
   },
 );
 

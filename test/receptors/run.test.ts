@@ -38,7 +38,7 @@ test('a run keeps its place when its relay is given by another URL', async () =>
   const path = writeGraph({ a: 'return []' }, fromRelay('a'));
   await say('first');
   expect(await run(path)).toHaveLength(1);
-  const subscribe = vi.spyOn(Connection.prototype, 'subscribe');
+  const subscribe = vi.spyOn(Connection.prototype, 'join');
   onTestFinished(() => subscribe.mockRestore());
   await say('second');
   expect(await run(path, { url: urls.http })).toHaveLength(1);

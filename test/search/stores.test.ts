@@ -89,12 +89,14 @@ test('with no room the index does not grow, and still sheds what is removed', as
   events.push(...notes(200, () => 'common'));
   await store.remove(events.splice(0, 300), 'for now');
   await store.append(events);
-  await until(async () => (await store.wordIndexState()).failure);
-  expect(await store.wordIndexState()).toEqual({
-    unindexed: 200,
-    bytes: 0,
-    failure: expect.stringContaining('the disk is full'),
-  });
+  // A step that began before the removal fails first, and the next comes after a rest.
+  await expect
+    .poll(() => store.wordIndexState(), { timeout: 40_000 })
+    .toEqual({
+      unindexed: 200,
+      bytes: 0,
+      failure: expect.stringContaining('the disk is full'),
+    });
   await findsAll();
 });
 

@@ -5,7 +5,7 @@ import { randomBytes } from 'node:crypto';
 import { isOwnRecord } from '../../event/aether/own-records.js';
 import type { EventRecord } from '../../event/record.js';
 import { NS_PER_MS } from '../../event/time.js';
-import { ownRecord, ownRecordsOf } from '../own-records.js';
+import { OWN_KINDS, ownRecord, ownRecordsOf } from '../own-records.js';
 import { queryPages, type Store } from '../store.js';
 
 /** It has the numbers above `after`, up to where the next begins. The first has the store's own id. */
@@ -13,14 +13,12 @@ export type Life = readonly [name: string, after: number];
 
 /** The named state that lists the lives of a store with one writer. */
 export const LIVES_KEY = 'cursor.lives';
-/** The last of the kinds of own records. */
-const MARK_KIND = 39_999;
 const NAME_BYTES = 4;
 const MARKS_PER_PAGE = 1000;
 
 /** In a shared store a life begins with a record, so that every node hears of it before the events that follow. */
 export function isLifeMark(event: EventRecord): boolean {
-  return event.kind === MARK_KIND && isOwnRecord(event);
+  return event.kind === OWN_KINDS.life && isOwnRecord(event);
 }
 
 export function lifeOf(mark: EventRecord): Life {
@@ -39,7 +37,7 @@ export function endsOf(lives: readonly Life[], head: number): [name: string, end
 /** All but the first, in order. */
 export async function readLives(store: Store): Promise<Life[]> {
   if (!store.shared) return parseLives(await store.readState(LIVES_KEY));
-  const [filter, upTo] = [ownRecordsOf(MARK_KIND), store.head];
+  const [filter, upTo] = [ownRecordsOf(OWN_KINDS.life), store.head];
   const lives: Life[] = [];
   for await (const marks of queryPages(store, { filter, limit: MARKS_PER_PAGE, upTo, now: 0 }))
     lives.push(...marks.filter(({ seq }) => seq <= upTo).map(lifeOf));
@@ -50,7 +48,7 @@ export async function readLives(store: Store): Promise<Life[]> {
 export async function beginLife(store: Store): Promise<Life> {
   const name = randomBytes(NAME_BYTES).toString('hex');
   if (store.shared) {
-    const mark = ownRecord(MARK_KIND, name, BigInt(Date.now()) * NS_PER_MS, '');
+    const mark = ownRecord(OWN_KINDS.life, name, BigInt(Date.now()) * NS_PER_MS, '');
     const [seq] = await store.append([mark]);
     return typeof seq === 'number' ? lifeOf(Object.assign(mark, { seq })) : beginLife(store);
   }
