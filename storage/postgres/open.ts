@@ -10,12 +10,14 @@ import { runnerOn } from './statements.js';
 
 const READ_CONNECTIONS = 8;
 
-const BEGIN_READ = `${BEGIN_SNAPSHOT}; SELECT head, mark FROM aether_meta`;
+/** A dump that is restored drops this table first. Whoever waits for it holds no other, so the two cannot deadlock. */
+const FIRST_LOCK = 'LOCK TABLE aether_state IN ACCESS SHARE MODE';
+const BEGIN_READ = `${BEGIN_SNAPSHOT}; ${FIRST_LOCK}; SELECT head, mark FROM aether_meta`;
 /**
  * The one row's lock is held until the commit. So writers take turns across nodes: numbers become visible in order, and
  * each decides on what the last one left. Whatever the server's habit, a commit waits for the disk.
  */
-const BEGIN_WRITE = `BEGIN ISOLATION LEVEL READ COMMITTED;
+const BEGIN_WRITE = `BEGIN ISOLATION LEVEL READ COMMITTED; ${FIRST_LOCK};
   SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
   SELECT head, mark FROM aether_meta FOR UPDATE`;
 
