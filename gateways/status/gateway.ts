@@ -9,6 +9,8 @@ import type { Status } from './status.js';
 
 export type Identity = Pick<Status, 'name' | 'description' | 'version' | 'noise_key' | 'quic_port' | 'tcp_port'>;
 
+export type StatusGateway = Gateway & { read(): Status };
+
 const HEADERS = {
   'Content-Security-Policy':
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
@@ -19,11 +21,7 @@ const HEADERS = {
 const FRESH_MS = 250;
 
 /** What an operator looks at: the status page, its data, and Prometheus's metrics. */
-export function statusGateway(
-  relay: Relay,
-  identity: Identity,
-  quic: QuicProcess | undefined,
-): Gateway & { read(): Status } {
+export function statusGateway(relay: Relay, identity: Identity, quic: QuicProcess | undefined): StatusGateway {
   const metrics = createMetrics(relay, quic);
   const script = readFileSync(new URL('./page-script.js', import.meta.url), 'utf8');
   const started = performance.now();

@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { join } from 'node:path';
 import { serveNative } from '../../gateways/native/session.js';
-import { statusGateway } from '../../gateways/status/gateway.js';
 import { toHex } from '../event/bytes/platform.js';
 import { messageOf } from '../event/errors.js';
 import type { JsonObject } from '../event/json/json.js';
@@ -17,7 +16,6 @@ import { parseRetention } from '../relay/upkeep/retention.js';
 import { startSweeper } from '../relay/upkeep/sweeper.js';
 import type { Channel, Listener } from '../transport/channel.js';
 import { QuicUnavailableError } from '../transport/quic/binding.js';
-import { QuicSupervisor } from '../transport/quic/isolated/supervisor.js';
 import { listenTcp } from '../transport/tcp.js';
 import { noiseKeysFrom } from '../wire/noise-keys.js';
 import { backendOf, type Config, limitsOf, powOf, privateKindsOf } from './config.js';
@@ -34,8 +32,10 @@ import { lastingKindsIn } from './safeguards.js';
 import { loadCertificate, shareSecrets } from './secrets.js';
 import { type RunningAccess, startAccess } from './start-access.js';
 import { startCluster } from './start-cluster.js';
+import type { Federation } from './start-federation.js';
 import { startQuic } from './start-quic.js';
 import { startSearch } from './start-search.js';
+import { startStatus } from './start-status.js';
 import { VERSION } from './version.js';
 
 export interface RunningRelay {
@@ -143,9 +143,10 @@ async function start(
       await onOneNode(relay, config.bridge ? 'bridge' : 'withdrawals', () => startBridge(relay, secret, mode)),
     );
   }
+  let federation: Federation | undefined;
   if (config.peers !== undefined) {
     const { startFederation } = await import('./start-federation.js');
-    const federation = await startFederation(anp2, membrane, config.peers, config.quicDuplicates === 'on', log);
+    federation = await startFederation(anp2, membrane, config.peers, config.quicDuplicates === 'on', log);
     cleanups.push(federation.stop);
     reloads.add('list of peers', federation.reload);
   }
@@ -156,6 +157,9 @@ async function start(
       'retention keeps this kind, since what it restricts would come back; aether delete can remove it',
     );
   cleanups.push(startSweeper(relay, retention));
+  // Before the listeners, so that it sees every connection.
+  const watching = startStatus({ relay, config, membrane, federation, builtIn });
+  cleanups.push(watching.stop);
   let describe = (): JsonObject => ({ starting: true });
   if (builtIn) cleanups.push(await listenForControl(config, relay, builtIn, access, () => describe()));
 
@@ -190,17 +194,8 @@ async function start(
     urls.tcp = `tcp://${placeOf(await listen('TCP', options.port, listenTcp(options, native)))}`;
   }
   const noiseKey = toHex(noiseKeys.publicKey);
-  const portOf = (url: string | undefined): number | null => (url ? Number(new URL(url).port) : null);
-  const { name, description, port, tls } = config;
-  const identity = {
-    name,
-    description,
-    version: VERSION,
-    noise_key: noiseKey,
-    quic_port: portOf(urls.quic),
-    tcp_port: portOf(urls.tcp),
-  };
-  const status = statusGateway(relay, identity, quic instanceof QuicSupervisor ? quic : undefined);
+  const { port, tls } = config;
+  const status = watching.gateway({ noiseKey, urls, quic });
   const allGateways = [{ sockets: { '/v1/ws': native } }, ...gateways, status];
   const options = {
     host,
