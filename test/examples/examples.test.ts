@@ -94,7 +94,7 @@ test("the manual's programs run to their end", async () => {
   expect(await run(...program)).toEqual([expect.stringMatching(/^[0-9a-f]{64} hello$/)]);
   const [carrying] = programsOf('docs/carriers.md', (await startRelay({ carriers: true })).urls);
   expect(await run(...carrying)).toEqual(['hello']);
-  const [embedding] = programsOf('docs/operating.md');
+  const [embedding] = programsOf('docs/embedding.md');
   expect(await run(...embedding.map((word) => word.replace('./relay-data', tempFolder())))).toEqual([
     expect.stringMatching(/^ws:\S+ [0-9a-f]{64}$/),
   ]);
