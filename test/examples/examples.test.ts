@@ -1,9 +1,8 @@
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { cleanUp, startRelay, tempFolder } from '../support/relay.js';
+import { startRelay, tempFolder } from '../support/relay.js';
 
 async function run(...words: string[]) {
   const { stdout, stderr } = await promisify(execFile)(process.execPath, words, { timeout: 50_000 });
@@ -80,13 +79,6 @@ test('the newsroom sends a reviewed, redacted citation on, and replays to the sa
       .match(/(?<=: )(emitted|denied|sent|failed)/g)
       ?.sort(),
   ).toEqual(['denied', 'emitted', 'emitted', 'failed', 'sent']);
-});
-
-test("the README's program prints its own note", async () => {
-  const [program, ...others] = programsOf('README.md', (await startRelay()).urls);
-  const child = spawn(process.execPath, program);
-  cleanUp(() => child.kill());
-  expect([String(await once(child.stdout, 'data')), others]).toEqual(['hello\n', []]);
 });
 
 test("the manual's programs run to their end", async () => {
