@@ -1,3 +1,4 @@
+import { shareValue } from '../event/across-copies.js';
 import type { Token } from '../event/aether/tokens.js';
 import { toHex } from '../event/bytes/platform.js';
 import { quoted } from '../event/errors.js';
@@ -35,7 +36,7 @@ export function joiningOf({ group: name, chain }: GroupOptions, key?: Key): Join
 
 const MAX_REMEMBERED = 1000;
 /** By relay and name, the owner of each group that this process has joined without a chain. */
-const owners = new Map<string, string>();
+const owners = shareValue('groupOwners', new Map<string, string>());
 
 /** The two ways in which each member would get an event that only one was meant to. */
 export function warnOfRepeats(

@@ -1,3 +1,4 @@
+import { shareClass } from '../event/across-copies.js';
 import { idWithout } from '../event/anp2/cosign.js';
 import { toHex } from '../event/bytes/platform.js';
 import type { EventRecord } from '../event/record.js';
@@ -95,3 +96,4 @@ export class Key {
     return { kind, content, tags, createdAt };
   }
 }
+shareClass(Key, 'Key');

@@ -1,3 +1,5 @@
+import { shareClass } from './across-copies.js';
+
 /** The codes that a relay puts on the wire. */
 export type ErrorCode =
   | 'invalid_message'
@@ -37,6 +39,7 @@ export class RelayError extends Error {
     Error.stackTraceLimit = stackTraceLimit;
   }
 }
+shareClass(RelayError, 'RelayError');
 
 export function messageOf(error: unknown): string {
   // Node fails so, with no message, when a host has several addresses and none can be reached.

@@ -1,3 +1,4 @@
+import { shareClass } from './across-copies.js';
 import { aether } from './aether/rules.js';
 import { anp2 } from './anp2/rules.js';
 import { compareAt, readUint, readUint64, writeUint, writeUint64 } from './bytes/bytes.js';
@@ -224,6 +225,7 @@ export class EventRecord {
     return verifyProof(this.bytes, 0);
   }
 }
+shareClass(EventRecord, 'EventRecord');
 
 /** Checks the signature in the `PROOF_BYTES` that start at `at`. */
 export function verifyProof(bytes: Uint8Array, at: number): boolean {

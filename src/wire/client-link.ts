@@ -1,5 +1,6 @@
 // The client's half of a native session.
 
+import { shareClass } from '../event/across-copies.js';
 import { toHex } from '../event/bytes/platform.js';
 import { messageOf, RelayError } from '../event/errors.js';
 import { isObject, type JsonObject } from '../event/json/json.js';
@@ -18,6 +19,7 @@ const MAX_FRAME_BYTES = 16 * 1024 * 1024;
 export class HandshakeError extends Error {
   override readonly name: string = 'HandshakeError';
 }
+shareClass(HandshakeError, 'HandshakeError');
 
 export interface LinkOptions {
   readonly format: Format;

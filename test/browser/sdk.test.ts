@@ -4,14 +4,24 @@ import { basename } from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { Key, serve } from '../../src/client/index.js';
+import { projectWithBothPackages } from '../support/client-package.js';
 import { poolOf } from '../support/pool.js';
 import { cleanUp, startRelay } from '../support/relay.js';
 import { noBrowser, openPage } from './chromium.js';
 
 /** Bundles the package as a user's build would, and serves it. */
-async function serveBundle() {
-  const entryPoints = { sdk: 'aether-relay/client', 'pow-worker': 'aether-relay/client/pow-worker' };
-  const { outputFiles } = await build({ entryPoints, bundle: true, format: 'esm', outdir: 'unused', write: false });
+async function serveBundle(name: string) {
+  const { folder, remove } = projectWithBothPackages();
+  cleanUp(remove);
+  const entryPoints = { sdk: name, 'pow-worker': `${name}/pow-worker` };
+  const { outputFiles } = await build({
+    absWorkingDir: folder,
+    entryPoints,
+    bundle: true,
+    format: 'esm',
+    outdir: 'unused',
+    write: false,
+  });
   const server = createServer(({ url }, response) => {
     const file = outputFiles.find(({ path }) => `/${basename(path)}` === url);
     response
@@ -53,7 +63,9 @@ const PROGRAM = `async ({ url, http, relayKey, agent }) => {
   };
 }`;
 
-test.skipIf(noBrowser)('the SDK signs, mines, encrypts and talks under Noise in a browser', async () => {
+const inEach = test.skipIf(noBrowser).each(['aether-relay/client', 'aether-client']);
+
+inEach('%s signs, mines, encrypts and talks under Noise in a browser', async (name) => {
   const [{ urls, noiseKey }, key] = [await startRelay({ pow: 8, powKinds: [0] }), Key.generate()];
   const agent = poolOf([urls.quic], { key });
   await serve(agent, 'secret', async ({ pubkey }) => {
@@ -62,7 +74,7 @@ test.skipIf(noBrowser)('the SDK signs, mines, encrypts and talks under Noise in 
     return key.decrypt(message) ?? 'unreadable';
   });
   const { page, faults } = await openPage();
-  await page.goto(await serveBundle());
+  await page.goto(await serveBundle(name));
   expect(
     await page.evaluate(
       `(${PROGRAM})(${JSON.stringify({ url: urls.ws, http: urls.http, relayKey: noiseKey, agent: key.pubkey })})`,

@@ -14,9 +14,10 @@ import { startRelay, tempFolder } from '../support/relay.js';
 
 const moduleOf = (source: string) => `data:text/javascript,${encodeURIComponent(source)}`;
 const REFUSING_QUIC = moduleOf(
-  `export const resolve = (name, context, next) => name.startsWith('@matrixai/quic') ? Promise.reject(new Error('no build')) : next(name, context)`,
+  `import Module from "node:module"; const load = Module._load;
+  Module._load = (name, ...rest) => { if (name.startsWith("@matrixai/quic")) throw new Error("no build"); return load(name, ...rest); }`,
 );
-const WITHOUT_QUIC = `--import=${moduleOf(`import { register } from 'node:module'; register("${REFUSING_QUIC}")`).replaceAll("'", '%27')}`;
+const WITHOUT_QUIC = `--import=${REFUSING_QUIC}`;
 
 /** Fails if the command does not exit by itself. */
 const run = (program: string, words: string[], env: object = {}) =>

@@ -1,4 +1,5 @@
 // What people write for an option, or in the wrong call. Names are in lower case, without dashes and underscores.
+import { shareValue } from '../../event/across-copies.js';
 import { folded } from '../../files/nearest-name.js';
 import { hexOf } from './keys.js';
 
@@ -62,7 +63,7 @@ export const REMARKS: readonly string[] = [
 ];
 
 /** The relay keys that this process has pinned. Options that several calls share may carry one to all of them. */
-export const pinnedKeys = new Set<string>();
+export const pinnedKeys = shareValue('pinnedKeys', new Set<string>());
 
 interface Place {
   readonly names: readonly string[];

@@ -1,3 +1,4 @@
+import { shareClass } from '../../event/across-copies.js';
 import { EventRecord, newestFirst } from '../../event/record.js';
 import { warnOnce } from '../../files/warn-once.js';
 import { HandshakeError } from '../../wire/client-link.js';
@@ -277,3 +278,4 @@ export class Pool {
     throw new RangeError(`quorum must be from 1 to ${this.members.length}, the number of relays`);
   }
 }
+shareClass(Pool, 'Pool');

@@ -1,3 +1,4 @@
+import { shareClass } from '../../event/across-copies.js';
 import { RelayError } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import type { PublishStatus } from '../../event/status.js';
@@ -38,6 +39,7 @@ export class QuorumError extends Error {
     });
   }
 }
+shareClass(QuorumError, 'QuorumError');
 
 /** No relay has the event or will get it, so another with more proof of work can take its place. */
 export class WorkWanted extends Error {

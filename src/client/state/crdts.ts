@@ -1,3 +1,4 @@
+import { shareClass } from '../../event/across-copies.js';
 import { isCount } from '../../event/filter/parse.js';
 import { isObject } from '../../event/json/json.js';
 import { warnOnce } from '../../files/warn-once.js';
@@ -27,6 +28,7 @@ export class Counter extends Replica<{ total: number }> {
     return isObject(json) && Number.isSafeInteger(json.total) ? { total: json.total as number } : undefined;
   }
 }
+shareClass(Counter, 'Counter');
 
 interface Write<Value> {
   /** Milliseconds, or as far above as beats every write that this one has seen. From 2^53 up, in a decimal string. */
@@ -70,6 +72,7 @@ export class Register<Value = unknown> extends Replica<Write<Value>> {
     return [...this.parts.values()].sort(latestFirst)[0];
   }
 }
+shareClass(Register, 'Register');
 
 /** Lists rather than objects, so that an item such as `__proto__` is only text. */
 interface SetPart {
@@ -157,3 +160,4 @@ export class ObservedRemoveSet extends Replica<SetPart> {
     );
   }
 }
+shareClass(ObservedRemoveSet, 'ObservedRemoveSet');

@@ -1,3 +1,4 @@
+import { shareClass } from '../../event/across-copies.js';
 import { deletes, deletionTargets, isDeletable } from '../../event/deletion.js';
 import { type Filter, matchesAny } from '../../event/filter/filter.js';
 import { type EventRecord, newestFirst, rulesOf } from '../../event/record.js';
@@ -177,3 +178,4 @@ export class StateView {
       queueMicrotask(() => (removal ? listener(event, removal) : listener(event)));
   }
 }
+shareClass(StateView, 'StateView');

@@ -1,4 +1,5 @@
 // Who is in a room just now.
+import { shareClass } from '../../event/across-copies.js';
 import { encodeUtf8 } from '../../event/bytes/platform.js';
 import { RelayError } from '../../event/errors.js';
 import { contentJson } from '../../event/json/content.js';
@@ -212,3 +213,4 @@ export class Presence<Details = unknown> {
       queueMicrotask(() => listener(attendee));
   }
 }
+shareClass(Presence, 'Presence');

@@ -1,4 +1,5 @@
 // What a chain of delegation tokens (Aether §8) grants.
+import { shareClass } from '../across-copies.js';
 import { isHex } from '../bytes/bytes.js';
 import { blake3, encodeUtf8, fromHex, toHex, verifyEd25519 } from '../bytes/platform.js';
 import { quoted } from '../errors.js';
@@ -27,6 +28,7 @@ export class CapabilityError extends Error {
     super(message);
   }
 }
+shareClass(CapabilityError, 'CapabilityError');
 
 interface Bounds {
   notBefore?: bigint;
