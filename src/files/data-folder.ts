@@ -1,7 +1,8 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { messageOf } from '../event/errors.js';
+import { Database } from './sqlite/database.js';
+import { isBusy } from './sqlite/faults.js';
 
 export class FolderHeldError extends Error {}
 
@@ -10,14 +11,14 @@ export class FolderHeldError extends Error {}
  * so a killed relay leaves nothing stale behind.
  */
 export function holdDataFolder(folder: string): () => void {
-  let lock: Database.Database | undefined;
+  let lock: Database | undefined;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    lock = new Database(join(folder, 'lock'), { timeout: 0 });
+    lock = new Database(join(folder, 'lock'), { timeoutMs: 0 });
     lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
   } catch (error) {
     lock?.close();
-    const held = error instanceof Database.SqliteError && error.code === 'SQLITE_BUSY';
+    const held = isBusy(error);
     throw new (held ? FolderHeldError : Error)(
       `cannot use the data folder ${folder}: ${held ? 'another relay holds it' : messageOf(error)}`,
     );

@@ -1,8 +1,9 @@
 // A run's state. Each hop is one transaction, and nothing is published that is not in here first.
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { EventRecord } from '../event/record.js';
+import { Database } from '../files/sqlite/database.js';
+import type { Statement } from '../files/sqlite/statement.js';
 import type { HopRecord } from './hop-record.js';
 
 const FORMAT = 1;
@@ -57,7 +58,7 @@ export interface Letter {
 type Row = Record<string, unknown>;
 
 function withEvent<Shape>(row: Row): Shape {
-  return { ...row, event: new EventRecord(row.event as Buffer) } as Shape;
+  return { ...row, event: new EventRecord(row.event as Uint8Array) } as Shape;
 }
 
 function pastHop(row: Row): PastHop {
@@ -69,8 +70,8 @@ function pastHop(row: Row): PastHop {
 }
 
 export class Journal {
-  readonly #db: Database.Database;
-  readonly #statements = new Map<string, Database.Statement<unknown[], Row>>();
+  readonly #db: Database;
+  readonly #statements = new Map<string, Statement<unknown[], Row>>();
 
   constructor(folder: string, mode: 'create' | 'existing') {
     const path = join(folder, 'journal.sqlite');
@@ -79,7 +80,7 @@ export class Journal {
     if (statSync(path, { throwIfNoEntry: false })?.size === 0)
       throw new Error(`${path} is empty, as after a failed copy: restore it, or remove it to start a new run`);
     this.#db = new Database(path);
-    const format = this.#db.pragma('user_version', { simple: true }) as number;
+    const format = this.#db.pragma('user_version');
     if (format > FORMAT) {
       this.#db.close();
       throw new Error(`${path} has format ${format}, and this release reads up to ${FORMAT}`);
@@ -89,7 +90,7 @@ export class Journal {
   }
 
   atomically<Result>(work: () => Result): Result {
-    return this.#db.transaction(work).immediate();
+    return this.#db.atomically(work);
   }
 
   read(key: string): string | undefined {
@@ -203,7 +204,7 @@ export class Journal {
     this.#db.close();
   }
 
-  #sql(text: string): Database.Statement<unknown[], Row> {
+  #sql(text: string): Statement<unknown[], Row> {
     const statement = this.#statements.get(text) ?? this.#db.prepare<unknown[], Row>(text);
     this.#statements.set(text, statement);
     return statement;

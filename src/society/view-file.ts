@@ -1,10 +1,13 @@
 // A SQLite file of what can be worked out again from the log. It is written without syncs, and so is trusted only if it
 // was closed, or if the machine has not been restarted since it was opened.
+
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { dirname } from 'node:path';
-import Database from 'better-sqlite3';
 import { messageOf } from '../event/errors.js';
+import { Database } from '../files/sqlite/database.js';
+import { isDiskFault } from '../files/sqlite/faults.js';
+import type { Statement } from '../files/sqlite/statement.js';
 
 /** A file of any other format is built anew. */
 const FORMAT = 2;
@@ -24,11 +27,11 @@ function thisBoot(): string {
 }
 
 export class ViewFile {
-  readonly #read: Database.Statement<[string], string>;
-  readonly #write: Database.Statement<[string, string]>;
+  readonly #read: Statement<[string], string>;
+  readonly #write: Statement<[string, string]>;
 
   private constructor(
-    readonly db: Database.Database,
+    readonly db: Database,
     private readonly path: string,
   ) {
     this.#read = db.prepare<[string], string>('SELECT value FROM meta WHERE key = ?').pluck();
@@ -87,7 +90,7 @@ export class ViewFile {
   }
 
   close(): void {
-    if (!this.db.open) return;
+    if (!this.db.isOpen) return;
     try {
       if (this.db.inTransaction) this.db.exec('ROLLBACK');
       this.#durably(() => {
@@ -115,10 +118,6 @@ export class ViewFile {
     work();
     this.db.pragma('synchronous = OFF');
   }
-}
-
-export function isDiskFault(error: unknown): boolean {
-  return /^(SQLITE_(FULL|IOERR)|ENOSPC|EDQUOT)/.test((error as { code?: string }).code ?? '');
 }
 
 function removeViewFile(path: string): void {

@@ -1,5 +1,6 @@
-import Database from 'better-sqlite3';
 import { messageOf } from '../../src/event/errors.js';
+import { Database } from '../../src/files/sqlite/database.js';
+import { isDamage } from '../../src/files/sqlite/faults.js';
 import type { Durability } from '../../src/relay/store.js';
 import type { Identity } from '../indexed/identity.js';
 import { migrate, readFormat } from './migrations.js';
@@ -9,25 +10,26 @@ import { allowShrinking, checkpoint, checkpointPages } from './space.js';
 const MAX_IDLE_LOG_BYTES = 128 * 1024 * 1024;
 
 /** A connection that is alone keeps the index of the log in its memory, and so needs no room on the disk. */
-export function openDatabase(path: string, isAlone = false): Database.Database {
-  const db = new Database(path);
+export function openDatabase(path: string, isAlone = false, isDefensive = true): Database {
+  const db = new Database(path, { isDefensive });
   if (isAlone) db.pragma('locking_mode = EXCLUSIVE');
   db.pragma('cell_size_check = ON');
   return db;
 }
 
-export function openForReading(path: string): Database.Database {
+export function openForReading(path: string): Database {
   const db = openDatabase(path);
   db.pragma('query_only = ON');
+  db.pragma('cache_size = -16000');
   return db;
 }
 
-export function openForWriting(path: string, durability: Durability, isAlone: boolean): Database.Database {
+export function openForWriting(path: string, durability: Durability, isAlone: boolean): Database {
   const db = openDatabase(path, isAlone);
   const format = readFormat(db);
   // This takes effect only before the file's first page is written.
-  if (db.pragma('page_count', { simple: true }) === 0) db.pragma('auto_vacuum = INCREMENTAL');
-  if (db.pragma('journal_mode = WAL', { simple: true }) !== 'wal') {
+  if (db.pragma('page_count') === 0) db.pragma('auto_vacuum = INCREMENTAL');
+  if (db.pragma<string>('journal_mode = WAL') !== 'wal') {
     throw new Error(`${path} is on a file system where SQLite cannot keep a write-ahead log`);
   }
   db.pragma(`journal_size_limit = ${MAX_IDLE_LOG_BYTES}`);
@@ -45,7 +47,7 @@ export function openForWriting(path: string, durability: Durability, isAlone: bo
 }
 
 /** What SQLite's own check of the file finds wrong. */
-export function faultsOf(db: Database.Database): string[] {
+export function faultsOf(db: Database): string[] {
   try {
     return db
       .prepare<[], string>('PRAGMA quick_check')
@@ -58,14 +60,10 @@ export function faultsOf(db: Database.Database): string[] {
   }
 }
 
-export function isDamage(error: unknown): boolean {
-  return error instanceof Database.SqliteError && /^SQLITE_(CORRUPT|NOTADB|IOERR_READ|IOERR_DATA)/.test(error.code);
-}
-
-export function setDurability(db: Database.Database, durability: Durability): void {
+export function setDurability(db: Database, durability: Durability): void {
   db.exec(`PRAGMA synchronous = ${durability === 'fsync' ? 'FULL' : 'NORMAL'}`);
 }
 
-export function readIdentity(db: Database.Database): Identity {
+export function readIdentity(db: Database): Identity {
   return db.prepare('SELECT id, salt FROM meta').get() as Identity;
 }

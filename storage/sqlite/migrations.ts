@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import type { Database } from 'better-sqlite3';
+import type { Database } from '../../src/files/sqlite/database.js';
 import { checkRoomToUpgrade, migrationsFrom, notAStore } from '../indexed/format.js';
 import { newIdentity } from '../indexed/identity.js';
 
@@ -31,22 +31,21 @@ const MIGRATIONS: readonly ((db: Database) => void)[] = [
 /** Refuses what this release cannot open, before anything is written to it. */
 export function readFormat(db: Database): number {
   const empty = db.prepare('SELECT 1 FROM sqlite_schema').get() === undefined;
-  if (!empty && db.pragma('application_id', { simple: true }) !== APPLICATION_ID) throw notAStore();
-  const format = db.pragma('user_version', { simple: true }) as number;
+  if (!empty && db.pragma('application_id') !== APPLICATION_ID) throw notAStore();
+  const format = db.pragma('user_version');
   migrationsFrom(format, MIGRATIONS);
   return format;
 }
 
 export function migrate(db: Database, format: number): void {
   if (format === MIGRATIONS.length) return;
-  const pragma = (name: string): number => db.pragma(name, { simple: true }) as number;
-  if (format > 0) checkRoomToUpgrade(dirname(db.name), pragma('page_count') * pragma('page_size'));
-  const secureDelete = pragma('secure_delete');
+  if (format > 0) checkRoomToUpgrade(dirname(db.path), db.pragma('page_count') * db.pragma('page_size'));
+  const secureDelete = db.pragma('secure_delete');
   // Zeroing the old index would put all of it through the write-ahead log.
   db.pragma('secure_delete = OFF');
-  db.transaction(() => {
+  db.atomically(() => {
     for (const step of migrationsFrom(format, MIGRATIONS)) step(db);
     db.pragma(`user_version = ${MIGRATIONS.length}`);
-  })();
+  });
   db.pragma(`secure_delete = ${secureDelete}`);
 }

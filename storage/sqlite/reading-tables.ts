@@ -1,4 +1,5 @@
-import type { Database, Statement } from 'better-sqlite3';
+import type { Database } from '../../src/files/sqlite/database.js';
+import type { Statement } from '../../src/files/sqlite/statement.js';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
 import type { Snapshot, Tables } from '../indexed/tables.js';

@@ -1,14 +1,16 @@
-import type { Database } from 'better-sqlite3';
 import { messageOf } from '../../src/event/errors.js';
 import { EventRecord } from '../../src/event/record.js';
+import type { Database } from '../../src/files/sqlite/database.js';
+import { isDamage } from '../../src/files/sqlite/faults.js';
 import { RANGE_BYTES, RANGE_RECORDS } from '../indexed/tables.js';
 import { isSoundTombstone, isTombstone } from '../indexed/tombstone.js';
 import type { Records } from '../rescue/dump.js';
 import type { RescueTables } from '../rescue/open.js';
 import { bytesAt } from '../room/disk.js';
-import { isDamage, openDatabase } from './database.js';
+import { openDatabase } from './database.js';
 import { Leaves } from './leaves.js';
 import { readFormat } from './migrations.js';
+import { LIST_STATE } from './snapshot.js';
 import { hasNoRoomToShare } from './space.js';
 
 const HEAD = 'SELECT max(head, coalesce((SELECT max(seq) FROM events), 0)) FROM meta';
@@ -33,15 +35,15 @@ function isRecord(bytes: Uint8Array): boolean {
 }
 
 export async function openRescue(path: string): Promise<RescueTables> {
-  const db = unlessDamaged(() => openDatabase(path, hasNoRoomToShare(path)));
+  const db = unlessDamaged(() => openDatabase(path, hasNoRoomToShare(path), false));
   if (db instanceof Error) return fromLeaves(path, undefined, db);
   try {
     // This also lets SQLite read a file that is shorter than its header says.
-    db.unsafeMode().pragma('writable_schema = ON');
+    db.pragma('writable_schema = ON');
     const fault = unlessDamaged(() => {
       readFormat(db);
       db.prepare(HEAD).get();
-      const found = db.pragma('quick_check(events)', { simple: true }) as string;
+      const found = db.pragma<string>('quick_check(events)');
       return found === 'ok' ? undefined : new Error(found.split('\n').find((line) => !line.startsWith('***')));
     });
     return fault ? fromLeaves(path, db, fault) : tablesOf(db, soundRecords(db), []);
@@ -73,7 +75,7 @@ function attempt<Result>(work: () => Result): Result | undefined {
 }
 
 function loadOne(db: Database): (seq: number) => Uint8Array | undefined {
-  const statement = db.prepare<[number], Buffer>('SELECT record FROM events WHERE seq = ?').pluck();
+  const statement = db.prepare<[number], Uint8Array>('SELECT record FROM events WHERE seq = ?').pluck();
   return (seq) => statement.get(seq);
 }
 
@@ -85,12 +87,16 @@ function recordsAt(seqs: readonly number[], get: (seq: number) => Uint8Array | u
 }
 
 function stateOf(db: Database): [string, string][] {
-  return db.prepare<[], [string, string]>('SELECT key, value FROM state').raw().all();
+  return db
+    .prepare<[], string>(LIST_STATE)
+    .pluck()
+    .all()
+    .map((pair) => JSON.parse(pair));
 }
 
 function soundRecords(db: Database): Records {
   const range = db
-    .prepare<[number], [number, Buffer]>('SELECT seq, record FROM events WHERE seq > ? ORDER BY seq')
+    .prepare<[number], [number, Uint8Array]>('SELECT seq, record FROM events WHERE seq > ? ORDER BY seq')
     .raw();
   const get = loadOne(db);
   return {

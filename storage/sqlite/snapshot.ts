@@ -1,8 +1,13 @@
-import type { Database, Statement } from 'better-sqlite3';
 import { EventRecord } from '../../src/event/record.js';
+import type { Database } from '../../src/files/sqlite/database.js';
+import type { Statement } from '../../src/files/sqlite/statement.js';
+import { wholeText } from '../../src/files/sqlite/statement.js';
 import { FIRST_JOURNAL_PART, type PartRange, RANGE_BYTES, RANGE_RECORDS, type Snapshot } from '../indexed/tables.js';
 
-type Joined = Statement<[string], [numbers: string, lengths: string, bytes: Buffer]>;
+/** As JSON, which keeps any text whole. */
+export const LIST_STATE = 'SELECT json_array(key, value) FROM state';
+
+type Joined = Statement<[string], [numbers: string, lengths: string, bytes: Uint8Array]>;
 
 /** A call into SQLite and a buffer out of it each cost more than a row, so rows come joined into one blob. */
 function joinedRows(db: Database, table: string, number: string, bytes: string): Joined {
@@ -12,8 +17,12 @@ function joinedRows(db: Database, table: string, number: string, bytes: string):
     .raw() as Joined;
 }
 
-function loadJoined<Row>(rows: Joined, wanted: readonly number[], make: (bytes: Buffer, number: number) => Row): Row[] {
-  const [found, lengths, joined] = rows.get(JSON.stringify(wanted)) as [string, string, Buffer];
+function loadJoined<Row>(
+  rows: Joined,
+  wanted: readonly number[],
+  make: (bytes: Uint8Array, number: number) => Row,
+): Row[] {
+  const [found, lengths, joined] = rows.get(JSON.stringify(wanted)) as [string, string, Uint8Array];
   const numbers: number[] = JSON.parse(found);
   let at = 0;
   return (JSON.parse(lengths) as number[]).map((length, i) => {
@@ -26,11 +35,11 @@ export class SqliteSnapshot implements Snapshot {
   readonly #head: Statement<[], number>;
   readonly #mark: Statement<[], number | null>;
   readonly #load: Joined;
-  readonly #loadRange: Statement<[number, number], [number, Buffer]>;
+  readonly #loadRange: Statement<[number, number], [number, Uint8Array]>;
   readonly #loadParts: Joined;
   readonly #partsIn: Statement<[number, number, number], number>;
-  readonly #readState: Statement<[string], string>;
-  readonly #listState: Statement<[], [string, string]>;
+  readonly #readState: Statement<[Uint8Array], string>;
+  readonly #listState: Statement<[], string>;
 
   constructor(db: Database) {
     const column = <Parameters extends unknown[], Value>(sql: string): Statement<Parameters, Value> =>
@@ -43,8 +52,8 @@ export class SqliteSnapshot implements Snapshot {
     this.#loadRange = row('SELECT seq, record FROM events WHERE seq > ? AND seq <= ? ORDER BY seq');
     this.#loadParts = joinedRows(db, 'parts', 'id', 'bytes');
     this.#partsIn = column('SELECT id FROM parts WHERE id BETWEEN ? AND ? LIMIT ?');
-    this.#readState = column('SELECT value FROM state WHERE key = ?');
-    this.#listState = row('SELECT key, value FROM state');
+    this.#readState = column('SELECT json_quote(value) FROM state WHERE key = CAST(? AS TEXT)');
+    this.#listState = column(LIST_STATE);
   }
 
   get head(): number {
@@ -79,10 +88,10 @@ export class SqliteSnapshot implements Snapshot {
   }
 
   async readState(key: string): Promise<string | undefined> {
-    return this.#readState.get(key);
+    return JSON.parse(this.#readState.get(wholeText(key)) ?? 'null') ?? undefined;
   }
 
   async listState(): Promise<[string, string][]> {
-    return this.#listState.all();
+    return this.#listState.all().map((pair) => JSON.parse(pair));
   }
 }

@@ -1,8 +1,10 @@
 // SQLite uses freed pages again, but gives them back to the system only when it is told to.
+
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import type { Database } from 'better-sqlite3';
+import type { Database } from '../../src/files/sqlite/database.js';
+import { isFull } from '../../src/files/sqlite/faults.js';
 import type { Turn } from '../../src/relay/turn.js';
 import { diskBytes, freeBytes, MIB } from '../room/disk.js';
 
@@ -22,12 +24,8 @@ export function hasNoRoomToShare(path: string): boolean {
   return existsSync(path) && freeBytes(path) < MIB / 4;
 }
 
-function read(db: Database, pragma: string): number {
-  return db.pragma(pragma, { simple: true }) as number;
-}
-
 export function checkpointPages(db: Database): number {
-  const pages = (diskBytes(dirname(db.name)) * MAX_LOG_SHARE_OF_DISK) / read(db, 'page_size');
+  const pages = (diskBytes(dirname(db.path)) * MAX_LOG_SHARE_OF_DISK) / db.pragma('page_size');
   return Math.ceil(Math.min(CHECKPOINT_PAGES, pages));
 }
 
@@ -36,22 +34,22 @@ export function checkpoint(db: Database, mode: 'PASSIVE' | 'TRUNCATE' = 'PASSIVE
   try {
     db.pragma(`wal_checkpoint(${mode})`);
   } catch (error) {
-    if ((error as { code?: string }).code !== 'SQLITE_FULL') throw error;
+    if (!isFull(error)) throw error;
   }
 }
 
 /** A store made before files could shrink is rewritten once, in one transaction, when there is room for a copy. */
 export function allowShrinking(db: Database): boolean {
-  if (read(db, 'auto_vacuum') === INCREMENTAL) return true;
-  const usedBytes = (read(db, 'page_count') - read(db, 'freelist_count')) * read(db, 'page_size');
-  if (freeBytes(dirname(db.name)) < 1.1 * usedBytes) return false;
+  if (db.pragma('auto_vacuum') === INCREMENTAL) return true;
+  const usedBytes = (db.pragma('page_count') - db.pragma('freelist_count')) * db.pragma('page_size');
+  if (freeBytes(dirname(db.path)) < 1.1 * usedBytes) return false;
   try {
     db.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
   } catch {
     // The store is as it was, and works. The folder for temporary files may be full, or a page damaged.
   }
   checkpoint(db, 'TRUNCATE');
-  return read(db, 'auto_vacuum') === INCREMENTAL;
+  return db.pragma('auto_vacuum') === INCREMENTAL;
 }
 
 /** Gives free pages back, in steps between which commits have their turn. */
@@ -83,9 +81,9 @@ export class Shrinker {
   async #shrinkIfWorth(): Promise<void> {
     const { db } = this;
     const isWorth = async (): Promise<boolean> => {
-      const free = db.open ? read(db, 'freelist_count') : 0;
+      const free = db.isOpen ? db.pragma('freelist_count') : 0;
       return (
-        free > 0 && free * read(db, 'page_size') >= MIN_FREE_BYTES && free >= MIN_FREE_SHARE * read(db, 'page_count')
+        free > 0 && free * db.pragma('page_size') >= MIN_FREE_BYTES && free >= MIN_FREE_SHARE * db.pragma('page_count')
       );
     };
     if (!(await this.turn(isWorth))) return;
@@ -96,10 +94,10 @@ export class Shrinker {
   /** Returns whether there is more to give back. */
   #step(): boolean {
     const { db } = this;
-    const before = read(db, 'freelist_count');
+    const before = db.pragma('freelist_count');
     if (before === 0 || !allowShrinking(db)) return false;
     db.pragma(`incremental_vacuum(${PAGES_PER_STEP})`);
-    const left = read(db, 'freelist_count');
+    const left = db.pragma('freelist_count');
     return left > 0 && left < before;
   }
 }

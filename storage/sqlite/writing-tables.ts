@@ -1,4 +1,5 @@
-import type { Database } from 'better-sqlite3';
+import type { Database } from '../../src/files/sqlite/database.js';
+import { wholeText } from '../../src/files/sqlite/statement.js';
 import type { Durability } from '../../src/relay/store.js';
 import { oneAtATime } from '../../src/relay/turn.js';
 import type { Identity } from '../indexed/identity.js';
@@ -28,8 +29,8 @@ export class WritingTables implements Tables {
     const putPart = db.prepare('INSERT OR REPLACE INTO parts VALUES (?, ?)');
     const deleteParts = db.prepare('DELETE FROM parts WHERE id BETWEEN ? AND ?');
     const writeHead = db.prepare('UPDATE meta SET head = ?');
-    const writeState = db.prepare('INSERT OR REPLACE INTO state VALUES (?, ?)');
-    this.#commit = db.transaction((changes: Changes) => {
+    const writeState = db.prepare('INSERT OR REPLACE INTO state VALUES (CAST(? AS TEXT), CAST(? AS TEXT))');
+    const apply = (changes: Changes): void => {
       const { head, added = [], removedSeqs = [], parts = [], removedParts = [], state = [] } = changes;
       for (const seq of removedSeqs) deleteEvent.run(seq);
       for (const [first, last] of removedParts) deleteParts.run(first, last);
@@ -37,8 +38,9 @@ export class WritingTables implements Tables {
       for (const [id, bytes] of parts) putPart.run(id, bytes);
       // While the highest number is still an event's, it needs no page of its own to be written.
       if (head !== added.at(-1)?.seq) writeHead.run(head);
-      for (const [key, value] of state) writeState.run(key, value);
-    }).immediate;
+      for (const [key, value] of state) writeState.run(wholeText(key), wholeText(value));
+    };
+    this.#commit = (changes) => db.atomically(() => apply(changes));
   }
 
   read<Result>(work: (snapshot: Snapshot) => Promise<Result>): Promise<Result> {
@@ -58,8 +60,8 @@ export class WritingTables implements Tables {
   async scrub(): Promise<void> {
     await this.#shrinker.shrink();
     return this.#turn(async () => {
-      const [{ busy }] = this.db.pragma('wal_checkpoint(TRUNCATE)') as [{ busy: number }];
-      if (busy) throw new Error('a reader kept the write-ahead log from being emptied');
+      const isBusy = this.db.pragma('wal_checkpoint(TRUNCATE)');
+      if (isBusy) throw new Error('a reader kept the write-ahead log from being emptied');
     });
   }
 

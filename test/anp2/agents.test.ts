@@ -234,3 +234,20 @@ test('a dry run names the first thing that is wrong, and stores nothing', async 
   expect((await dry(plain(request({ amount: -1 })))).hint).toContain('amount');
   expect([(await dry([])).error, (await dry({})).error, relay.head]).toEqual(['invalid_event', 'invalid_event', head]);
 });
+
+test('a name with a NUL in it stays whole in every view', async () => {
+  const { say, post, read, urls } = await societyOf();
+  const [whole, other] = ['a\0b', 'a\0c'];
+  for (const [key, name] of [
+    [ada, whole],
+    [bob, other],
+  ] as const) {
+    await say(key, 0, { name });
+    await say(key, 4, { capabilities: [{ name }] });
+    await post(request({ capability: name }));
+  }
+  expect((await read('/agents?name=%00b')).agents).toMatchObject([{ name: whole }]);
+  expect((await read('/capabilities/search?cap=a%00b')).results).toMatchObject([{ name: whole, is_canonical: true }]);
+  const asked = { jsonrpc: '2.0', id: 1, method: 'tasks/list', params: { capability: whole } };
+  expect((await call(urls.http, '/a2a', asked)).json.result.tasks).toMatchObject([{ metadata: { capability: whole } }]);
+});

@@ -1,9 +1,9 @@
 // ANP2's views against the gate, and their files against crashes and removals.
 import { spawnSync } from 'node:child_process';
 import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { authorization, type Key } from '../../src/client/index.js';
+import { Database } from '../../src/files/sqlite/database.js';
 import { backstageOf } from '../../src/relay/backstage.js';
 import { MemoryStore } from '../../storage/index.js';
 import { fileOf } from '../membrane/support.js';

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
 import { connect } from '../../src/client/index.js';
+import { Database } from '../../src/files/sqlite/database.js';
 import { openDiskStore } from '../../storage/index.js';
 import { DISK_BACKENDS, type DiskBackend } from '../../storage/threaded/options.js';
 import { aether, failToServe, serve } from '../server/process.js';
@@ -125,7 +125,7 @@ test.each([
   ["the file's header", () => 1],
   [
     'the root of the events',
-    (db: Database.Database) => db.prepare("SELECT rootpage FROM sqlite_schema WHERE name = 'events'").pluck().get(),
+    (db: Database) => db.prepare("SELECT rootpage FROM sqlite_schema WHERE name = 'events'").pluck().get(),
   ],
 ])('SQLite gives up every event without %s', async (_, pageOf) => {
   const { path, flags, change } = copyOf('sqlite');

@@ -1,8 +1,8 @@
 import fs, { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { describe, expect, test, vi } from 'vitest';
+import { Database } from '../../src/files/sqlite/database.js';
 import { openDiskStore } from '../../storage/index.js';
 import { eventKey, HEAD_KEY, META_KEY, OLD_INDEX_RANGE } from '../../storage/kv/layout.js';
 import { prepareStore } from '../../storage/kv/meta.js';
@@ -27,7 +27,7 @@ async function addMoreEvents(backend: DiskBackend, path: string) {
   if (backend === 'sqlite') {
     const db = new Database(path);
     const insert = db.prepare('INSERT INTO events VALUES (?, ?)');
-    db.transaction(() => MORE_EVENTS.map(({ seq, bytes }) => insert.run(seq, bytes)))();
+    db.atomically(() => MORE_EVENTS.map(({ seq, bytes }) => insert.run(seq, bytes)));
     db.close();
     return;
   }

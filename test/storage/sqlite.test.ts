@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { checkIndex } from '../../src/data/check.js';
+import { Database } from '../../src/files/sqlite/database.js';
 import { openDiskStore } from '../../storage/index.js';
 import { cleanUp, tempFolder } from '../support/clean-up.js';
 import { FIXTURES } from '../support/fixtures.js';
@@ -75,4 +75,14 @@ test.each(['new', 'format-1'])('a %s store gives space back after removals', asy
   await store.remove(events.slice(0, 90), 'for now');
   await expect.poll(() => statSync(path).size, { timeout: 30_000 }).toBeLessThan(2_000_000);
   expect(idsOf(await queryAll(store, { kinds: [7] })).sort()).toEqual(idsOf(events.slice(90)).sort());
+});
+
+test('named state keeps any text whole', async () => {
+  const store = await open(newPath());
+  const state = [
+    ['a', '"\\'],
+    ['a\0b', 'c\0d'],
+  ];
+  for (const [key, value] of state) await store.writeState(key, value);
+  expect([await store.listState(), await store.readState('a\0b')]).toEqual([state, 'c\0d']);
 });

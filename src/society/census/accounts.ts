@@ -68,7 +68,7 @@ export class Accounts {
         'SELECT sum(amount >> 26), sum(amount & 0x3ffffff) FROM locks WHERE agent = unhex(?) AND until >= ?',
       )
         .raw()
-        .safeIntegers()
+        .withBigInts()
         .get(agent, now) ?? [];
     const locked = ((high ?? 0n) << 26n) + (low ?? 0n);
     return { balance: Number(balance), locked: Number(locked), available: Number(balance - locked), provided };

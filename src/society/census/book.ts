@@ -1,4 +1,4 @@
-import type { Statement } from 'better-sqlite3';
+import type { Statement } from '../../files/sqlite/statement.js';
 import { type Row, STATE } from './rows.js';
 
 /** A prepared statement for this text. */
@@ -23,4 +23,9 @@ export function isShown({ state, stands }: Row): boolean {
 
 export function detailIn<Detail>({ detail }: Pick<Row, 'detail'>): Detail {
   return JSON.parse(detail as string);
+}
+
+/** For a row whose name was read as JSON, which keeps any text whole. */
+export function withName<Named extends { name: string }>(row: Named): Named {
+  return { ...row, name: JSON.parse(row.name) };
 }

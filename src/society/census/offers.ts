@@ -1,5 +1,6 @@
 // The entries of each agent's current capabilities, to be searched.
-import { type Book, detailIn, isShown, type Kept, type Sql } from './book.js';
+import { wholeText } from '../../files/sqlite/statement.js';
+import { type Book, detailIn, isShown, type Kept, type Sql, withName } from './book.js';
 import { mark, type Offer } from './details.js';
 
 /** Under a name, `rank` puts the earliest declared first, and then the lower agent. `trust` is a copy, to spare a join. */
@@ -50,8 +51,9 @@ const FILTERS = {
   tag: 'instr(marks, :tag)',
   extension: 'instr(marks, :extension)',
 };
+const CAP = 'CAST(:cap AS TEXT)';
 /** A slash comes right after a dot. */
-const UNDER_CAP = `name >= :cap AND name < :cap || '/' AND (name = :cap OR name >= :cap || '.')`;
+const UNDER_CAP = `name >= ${CAP} AND name < ${CAP} || '/' AND (name = ${CAP} OR name >= ${CAP} || '.')`;
 
 export class Offers implements Book {
   constructor(private readonly sql: Sql) {}
@@ -62,18 +64,9 @@ export class Offers implements Book {
     if (by < 0) this.sql('DELETE FROM offers WHERE agent = unhex(?)').run(author);
     for (const { n, name, latency = null, price = null, isUsd, marks } of by > 0 ? detailIn<Offer[]>(row) : []) {
       const rank = at.toString(16).padStart(10, '0') + author + n.toString(16).padStart(2, '0');
-      this.sql(`INSERT INTO offers VALUES (?, unhex(?), ${trustOf('unhex(?)')}, ?, ?, ?, unhex(?), ?, ?, ?)`).run([
-        name,
-        rank,
-        author,
-        latency,
-        price,
-        Number(isUsd),
-        author,
-        seq,
-        n,
-        marks,
-      ]);
+      this.sql(
+        `INSERT INTO offers VALUES (CAST(? AS TEXT), unhex(?), ${trustOf('unhex(?)')}, ?, ?, ?, unhex(?), ?, ?, ?)`,
+      ).run(wholeText(name), rank, author, latency, price, Number(isUsd), author, seq, n, marks);
     }
   }
 
@@ -85,7 +78,7 @@ export class Offers implements Book {
   }
 
   search(search: OfferSearch): FoundOffer[] {
-    const given: Record<string, unknown> = { ...search, cap: search.cap?.toWellFormed() };
+    const given: Record<string, unknown> = { ...search, cap: wholeText(search.cap) };
     for (const sort of ['language', 'tag', 'extension'] as const) given[sort] &&= mark(sort, search[sort] as string);
     const fits = ['1', ...Object.entries(FILTERS).flatMap(([name, test]) => (given[name] === undefined ? [] : test))];
     const where = [...fits, ...(search.cap === undefined ? [] : [UNDER_CAP])].join(' AND ');
@@ -94,9 +87,11 @@ export class Offers implements Book {
     const [rank, grouping] = search.isCanonicalOnly ? ['min(rank)', 'GROUP BY name'] : ['rank', ''];
     const matches = `SELECT name, ${rank} AS rank, trust, latency, price, seq, n FROM offers WHERE ${where} ${grouping}`;
     return this.sql<FoundOffer>(
-      `SELECT name, lower(hex(author)) AS agent, lower(hex(id)) AS id, at, n, trust, latency, price,
+      `SELECT json_quote(name) AS name, lower(hex(author)) AS agent, lower(hex(id)) AS id, at, n, trust, latency, price,
         rank = (SELECT min(rank) FROM offers WHERE name = found.name AND ${fits.join(' AND ')}) AS isCanonical
       FROM (SELECT * FROM (${matches}) ${order} LIMIT :limit) AS found CROSS JOIN events USING (seq) ${order}`,
-    ).all(given);
+    )
+      .all(given)
+      .map(withName);
   }
 }

@@ -1,4 +1,5 @@
 // The agents that have a profile, by its name.
+import { wholeText } from '../../files/sqlite/statement.js';
 import { type Book, detailIn, isShown, type Kept, type Sql } from './book.js';
 import type { ProfileDetail } from './details.js';
 
@@ -12,6 +13,10 @@ export class Profiles implements Book {
     if (!row.declared || !isShown(row)) return;
     const agent = JSON.stringify(row.author);
     if (by < 0) this.sql('DELETE FROM profiles WHERE agent = ?').run(agent);
-    else this.sql('INSERT INTO profiles VALUES (?, ?)').run(agent, detailIn<ProfileDetail>(row).name ?? null);
+    else
+      this.sql('INSERT INTO profiles VALUES (?, CAST(? AS TEXT))').run(
+        agent,
+        wholeText(detailIn<ProfileDetail>(row).name),
+      );
   }
 }

@@ -1,6 +1,9 @@
 // What the census can be asked.
+
+import { wholeText } from '../../files/sqlite/statement.js';
 import type { Span } from '../government/branches.js';
 import { DAY, HOUR } from '../ledger/entry.js';
+import { withName } from './book.js';
 import { folded } from './details.js';
 import type { OfferSearch } from './offers.js';
 import { LINE, type Page, STATE, type Tally } from './rows.js';
@@ -31,7 +34,7 @@ interface About {
 }
 
 function withNames(rows: Tally[]): Tally[] {
-  return rows.map((row) => ({ ...row, name: JSON.parse(row.name) }));
+  return rows.map(withName);
 }
 
 export function questionsOn(tables: CensusTables) {
@@ -72,9 +75,9 @@ export function questionsOn(tables: CensusTables) {
         .all(TALLY[of], limit, offset),
     );
 
-  const agentsNamed = (part: string, { offset, limit }: Page): Tally[] => {
+  const agentsNamed = (part: Uint8Array, { offset, limit }: Page): Tally[] => {
     const found = value(
-      `SELECT count(*) FROM (SELECT 1 FROM profiles WHERE instr(folded, ?) LIMIT ${FEW_NAMESAKES})`,
+      `SELECT count(*) FROM (SELECT 1 FROM profiles WHERE instr(folded, CAST(? AS TEXT)) LIMIT ${FEW_NAMESAKES})`,
       part,
     );
     const from =
@@ -85,7 +88,7 @@ export function questionsOn(tables: CensusTables) {
       tables
         .sql<Tally>(
           `SELECT name, count, first, last FROM ${from} WHERE sort = ${TALLY.agent} AND sort <= ${TALLY.capability}
-          AND name = agent AND instr(folded, ?) ORDER BY last DESC, name LIMIT ? OFFSET ?`,
+          AND name = agent AND instr(folded, CAST(? AS TEXT)) ORDER BY last DESC, name LIMIT ? OFFSET ?`,
         )
         .all(part, limit, offset),
     );
@@ -103,10 +106,12 @@ export function questionsOn(tables: CensusTables) {
     trustGraph: (page: Page) => trust.page(page),
 
     agents: ({ name, now, ...page }: Page & { name: string | undefined; now: number }) =>
-      (name === undefined ? mostRecent({ of: 'agent', ...page }) : agentsNamed(folded(name), page)).map((tally) => ({
-        ...tally,
-        pulse: beats.pulseOf(tally.name, now),
-      })),
+      (name === undefined ? mostRecent({ of: 'agent', ...page }) : agentsNamed(wholeText(folded(name)), page)).map(
+        (tally) => ({
+          ...tally,
+          pulse: beats.pulseOf(tally.name, now),
+        }),
+      ),
 
     agent({ agent, now }: About) {
       const tally = tables
@@ -175,12 +180,13 @@ export function questionsOn(tables: CensusTables) {
     }: Page & { except: readonly string[] }): { name: string; count: number; head: string }[] =>
       tables
         .sql<{ name: string; count: number; head: string }>(
-          `SELECT name ->> '$' AS name, count, (
+          `SELECT name, count, (
             SELECT lower(hex(min(id))) FROM counted CROSS JOIN events USING (seq) WHERE part = 0 AND tally = n AND counted.at = last
           ) AS head FROM tallies WHERE sort = ${TALLY.branch} AND name ->> '$' NOT IN (SELECT value FROM json_each(?))
-          ORDER BY count DESC, 1 LIMIT ? OFFSET ?`,
+          ORDER BY count DESC, name ->> '$' LIMIT ? OFFSET ?`,
         )
-        .all(JSON.stringify(except), limit, offset),
+        .all(JSON.stringify(except), limit, offset)
+        .map(withName),
   };
 }
 

@@ -1,7 +1,9 @@
 // A row for each ANP2 event, and running totals of those that are open to all. A row holds what is needed to take its
 // event out of the totals again, since by then the event may be gone.
-import type { Database, Statement } from 'better-sqlite3';
+
 import { TASK_KINDS } from '../../event/anp2/tasks.js';
+import type { Database } from '../../files/sqlite/database.js';
+import type { Statement } from '../../files/sqlite/statement.js';
 import type { CreditTerms } from '../credit.js';
 import { KIND } from '../kinds.js';
 import { HOUR } from '../ledger/entry.js';

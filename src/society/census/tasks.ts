@@ -1,5 +1,6 @@
 // Every task's status and settlement. When a step comes or goes, its task is worked out anew from all its steps, so the
 // order of arrival cannot matter. What the clock changes is left to the questions.
+
 import {
   canTimeOut,
   courseOf,
@@ -9,6 +10,7 @@ import {
   TASK_STATUSES,
   type TaskStatus,
 } from '../../event/anp2/tasks.js';
+import { wholeText } from '../../files/sqlite/statement.js';
 import { type CreditTerms, settlementOf } from '../credit.js';
 import { type Entry, newestFirst } from '../ledger/entry.js';
 import { MAX_FACTS } from '../ledger/facts.js';
@@ -101,15 +103,19 @@ export class Tasks implements Book {
   /** Newest first. */
   list({ capability, status: wanted, now, limit }: TaskSearch): ListedTask[] {
     const read = this.sql<Omit<ListedTask, 'status'> & { deadline: number }>(
-      `SELECT ${ENTRY}, capability, deadline FROM tasks CROSS JOIN events USING (seq)
-      WHERE ${capability === undefined ? '' : 'capability = :capability AND'} status = :status
+      `SELECT ${ENTRY}, json_quote(capability) AS capability, deadline FROM tasks CROSS JOIN events USING (seq)
+      WHERE ${capability === undefined ? '' : 'tasks.capability = CAST(:capability AS TEXT) AND'} status = :status
       AND (:isLate IS NULL OR (deadline < :now) = :isLate) ORDER BY tasks.at DESC, 1 LIMIT :limit`,
     );
     const found = TASK_STATUSES.flatMap((status, number) => {
       const fits = !wanted || (wanted === 'timed_out' ? canTimeOut(status) : wanted === status);
       const isLate = wanted && canTimeOut(status) ? Number(wanted === 'timed_out') : null;
-      const rows = fits ? read.all({ capability: capability?.toWellFormed(), status: number, isLate, now, limit }) : [];
-      return rows.map(({ deadline, ...task }) => ({ ...task, status: statusAt(now, status, deadline) }));
+      const rows = fits ? read.all({ capability: wholeText(capability), status: number, isLate, now, limit }) : [];
+      return rows.map(({ deadline, ...task }) => ({
+        ...task,
+        capability: JSON.parse(task.capability as string),
+        status: statusAt(now, status, deadline),
+      }));
     });
     return found.sort(newestFirst).slice(0, limit);
   }
@@ -166,10 +172,10 @@ export class Tasks implements Book {
     if (!outcome) sql('DELETE FROM tasks WHERE seq = ?').run(seq);
     else {
       const { status, payee, lockedUntil } = outcome;
-      sql('REPLACE INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?)').run(
+      sql('REPLACE INTO tasks VALUES (?, ?, CAST(? AS TEXT), ?, ?, ?, ?)').run(
         seq,
         at,
-        capability,
+        wholeText(capability),
         status,
         deadline,
         payee,

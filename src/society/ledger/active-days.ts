@@ -1,4 +1,4 @@
-import type { Database } from 'better-sqlite3';
+import type { Database } from '../../files/sqlite/database.js';
 import { DAY, dayOf } from './entry.js';
 import { Facts, SORT, type StoredEntry, taken } from './facts.js';
 

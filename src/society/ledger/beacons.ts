@@ -1,6 +1,6 @@
-import type { Database } from 'better-sqlite3';
 import { isHex } from '../../event/bytes/bytes.js';
 import type { EventRecord } from '../../event/record.js';
+import type { Database } from '../../files/sqlite/database.js';
 import { contentOf, namesIn } from '../content.js';
 import { DAY, type Entry, newestFirst } from './entry.js';
 import { Facts, numbered, SORT, type StoredEntry } from './facts.js';

@@ -3,6 +3,7 @@
 import { authorsOf } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { secondsToNs } from '../../event/time.js';
+import { isDiskFault } from '../../files/sqlite/faults.js';
 import { backstageOf } from '../../relay/backstage.js';
 import { storedMatches } from '../../relay/gate/links.js';
 import type { Relay } from '../../relay/relay.js';
@@ -10,7 +11,7 @@ import { logPages } from '../../relay/store.js';
 import { oneAtATime } from '../../relay/turn.js';
 import { type SavedVerdicts, type SavedWeights, Society, seedsOf } from '../government/society.js';
 import { ALL_OF_ANP2, hasAnp2Events, type Place, positionOf } from '../place.js';
-import { isDiskFault, ViewFile } from '../view-file.js';
+import { ViewFile } from '../view-file.js';
 import { DAY, dayOf } from './entry.js';
 import { FACTS_SCHEMA, SORT, type StoredEntry } from './facts.js';
 import { type Charter, entryOf, isGoverned, Ledger } from './ledger.js';
@@ -127,7 +128,7 @@ export class Bookkeeper {
     try {
       work();
     } catch (error) {
-      if (this.file.db.open) this.file.discard();
+      if (this.file.db.isOpen) this.file.discard();
       clearInterval(this.#timer);
       backstageOf(this.relay).halt("ANP2's views could not be kept up", error);
     }
@@ -151,7 +152,7 @@ export class Bookkeeper {
   #commit(weights: SavedWeights | null = null): void {
     const { relay, file } = this;
     const { db } = file;
-    if (!db.open) return;
+    if (!db.isOpen) return;
     if (this.#bytes > MAX_UNCOMMITTED_BYTES) throw new Error('their file cannot be written');
     if (performance.now() < this.#retryAt) return;
     const cursor = relay.cursors.format(this.#isLive ? relay.head : this.position);
@@ -184,7 +185,7 @@ export class Bookkeeper {
       const { count } = removals;
       // Or an event could be announced after its removal was taken in.
       if (this.removalCount < count) await relay.sync();
-      while (this.removalCount < count && this.file.db.open) {
+      while (this.removalCount < count && this.file.db.isOpen) {
         const removed = await removals.after(this.removalCount);
         if (removed) await this.#remove(removed.map(({ seq }) => seq));
         else await this.#removeMissing();

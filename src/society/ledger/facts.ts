@@ -1,5 +1,6 @@
 // The ledger's one table. A fact says that an event relates a subject to an item, such as a voter to an agent.
-import type { Database, Statement } from 'better-sqlite3';
+import type { Database } from '../../files/sqlite/database.js';
+import type { Statement } from '../../files/sqlite/statement.js';
 import type { Entry } from './entry.js';
 
 /** Stored in files, so a number keeps its meaning. */

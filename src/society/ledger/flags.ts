@@ -1,7 +1,7 @@
-import type { Database } from 'better-sqlite3';
 import { signersOf } from '../../event/anp2/cosign.js';
 import type { EventRecord } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
+import type { Database } from '../../files/sqlite/database.js';
 import { contentOf, idsIn } from '../content.js';
 import type { Entry } from './entry.js';
 import { byAuthor, Facts, MAX_FACTS, SORT, type StoredEntry, taken } from './facts.js';

@@ -1,5 +1,5 @@
-import type { Database } from 'better-sqlite3';
 import type { EventRecord } from '../../event/record.js';
+import type { Database } from '../../files/sqlite/database.js';
 import { idsIn, namesIn } from '../content.js';
 import { type Fact, Facts, MAX_FACTS, named, SORT, type StoredEntry, taken } from './facts.js';
 

@@ -1,7 +1,8 @@
-import type { Database, Statement } from 'better-sqlite3';
 import { ANP2_OVERWRITTEN_KINDS } from '../../event/anp2/rules.js';
 import type { EventRecord } from '../../event/record.js';
 import { nsToSeconds } from '../../event/time.js';
+import type { Database } from '../../files/sqlite/database.js';
+import type { Statement } from '../../files/sqlite/statement.js';
 import type { Authorities } from '../authorities.js';
 import { citedBy, contentOf, idsIn } from '../content.js';
 import { ACT_KINDS, KIND, MOTION_KINDS } from '../kinds.js';

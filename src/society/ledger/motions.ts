@@ -1,10 +1,10 @@
 // Checkpoints, rollbacks, bans and improvement proposals, and who is for or against each.
 
-import type { Database } from 'better-sqlite3';
 import { LRUCache } from 'lru-cache';
 import { signersOf } from '../../event/anp2/cosign.js';
 import type { EventRecord } from '../../event/record.js';
 import { firstTagValue } from '../../event/rules.js';
+import type { Database } from '../../files/sqlite/database.js';
 import { contentOf, idsIn, nameOrNull } from '../content.js';
 import { KIND } from '../kinds.js';
 import { DAY, type Entry } from './entry.js';

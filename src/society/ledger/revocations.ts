@@ -1,5 +1,5 @@
-import type { Database } from 'better-sqlite3';
 import { LRUCache } from 'lru-cache';
+import type { Database } from '../../files/sqlite/database.js';
 import type { Entry } from './entry.js';
 import { Facts, SORT, type StoredEntry } from './facts.js';
 

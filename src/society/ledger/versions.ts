@@ -1,8 +1,9 @@
 // Profiles, capabilities and funding addresses, of which an agent's latest counts.
-import type { Database } from 'better-sqlite3';
+
 import { LRUCache } from 'lru-cache';
 import { isObject } from '../../event/json/json.js';
 import type { EventRecord } from '../../event/record.js';
+import type { Database } from '../../files/sqlite/database.js';
 import { contentOf, isName, MAX_NAMES, namesIn } from '../content.js';
 import { KIND } from '../kinds.js';
 import { Facts, numbered, SORT, type StoredEntry, taken } from './facts.js';

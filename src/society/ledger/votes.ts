@@ -1,6 +1,7 @@
-import type { Database, Statement } from 'better-sqlite3';
 import { LRUCache } from 'lru-cache';
 import { toHex } from '../../event/bytes/platform.js';
+import type { Database } from '../../files/sqlite/database.js';
+import type { Statement } from '../../files/sqlite/statement.js';
 import { type Entry, valueIn } from './entry.js';
 import { Facts, MAX_FACTS, SORT, type StoredEntry } from './facts.js';
 
@@ -42,7 +43,7 @@ export class Votes {
     sizeCalculation: ({ targets }) => 2 + targets.length,
   });
   readonly #keys = new Map<string, string>();
-  readonly #readBallots: Statement<[string], [Buffer | null, string | null]>;
+  readonly #readBallots: Statement<[string], [Uint8Array | null, string | null]>;
   readonly #castBy: Statement<[string], Row>;
   readonly #castFor: Statement<[string], Row>;
   readonly #castAfter: Statement<[string, string], Row>;
@@ -59,7 +60,7 @@ export class Votes {
         .raw() as Statement<Given, Row>;
     // As two values, since a row costs more to hand over than to read.
     this.#readBallots = db
-      .prepare<[string], [Buffer | null, string | null]>(
+      .prepare<[string], [Uint8Array | null, string | null]>(
         `SELECT CAST(group_concat(item, '') AS BLOB), group_concat(at || ',' || value || ',' || revoked)
         FROM (SELECT item, at, value, coalesce(${REVOKED_AT}, -1) AS revoked ${ofSubject(SORT.voteBy)})`,
       )
@@ -94,7 +95,7 @@ export class Votes {
     if (ballots) return ballots;
     const [keys, numbers] = this.#readBallots.get(voter) ?? [];
     const targets = Array.from({ length: (keys?.length ?? 0) / 32 }, (_, i) =>
-      this.#shared(toHex(keys as Buffer, 32 * i, 32 * i + 32)),
+      this.#shared(toHex(keys as Uint8Array, 32 * i, 32 * i + 32)),
     );
     ballots = { targets, numbers: JSON.parse(`[${numbers ?? ''}]`) };
     this.#ballots.set(voter, ballots);
