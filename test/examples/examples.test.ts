@@ -84,6 +84,10 @@ test('the newsroom sends a reviewed, redacted citation on, and replays to the sa
 test("the manual's programs run to their end", async () => {
   const [program] = programsOf('docs/sdk.md', (await startRelay()).urls);
   expect(await run(...program)).toEqual([expect.stringMatching(/^[0-9a-f]{64} hello$/)]);
+  const [connecting] = programsOf('docs/connecting.md', (await startRelay()).urls);
+  expect(await run(...connecting)).toEqual(['hello']);
+  const [requesting] = programsOf('docs/requests.md', (await startRelay()).urls);
+  expect(await run(...requesting)).toEqual(['HELLO']);
   const [carrying] = programsOf('docs/carriers.md', (await startRelay({ carriers: true })).urls);
   expect(await run(...carrying)).toEqual(['hello']);
   const [embedding] = programsOf('docs/embedding.md');
