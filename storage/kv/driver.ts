@@ -1,5 +1,6 @@
 // What an ordered key-value engine provides. Keys sort bytewise.
 import { messageOf } from '../../src/event/errors.js';
+import type { Rest } from './patrol.js';
 
 export type Pair = readonly [key: Uint8Array, value: Uint8Array];
 
@@ -42,7 +43,7 @@ export interface Engine {
   /** Writes nothing, and so needs no room. It compares every checksum. */
   openToRead(): Promise<Driver>;
   /** For an engine that does not compare its own checksums. */
-  findDamage?(isRunning: boolean): Promise<string[]>;
+  findDamage?(isRunning: boolean, rest?: Rest): Promise<string[]>;
 }
 
 /** After a failed write, the disk is tried again this often at most. */

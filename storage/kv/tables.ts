@@ -9,6 +9,7 @@ import { type Driver, type Engine, RETRY_MS, type View } from './driver.js';
 import { holdsStore, lackOfRoom, proveRoom } from './folder.js';
 import { eventKey, partKey } from './layout.js';
 import { prepareStore, readSnapshot } from './meta.js';
+import { type Rest, startPatrol } from './patrol.js';
 import { KvSnapshot } from './snapshot.js';
 
 /** The view after a durable write. Readers share it, so none sees a write that is not yet synced. */
@@ -24,8 +25,8 @@ interface Failure {
   readonly at: number | 'never again';
 }
 
-async function damageIn(engine: Engine, isRunning: boolean): Promise<Failure | undefined> {
-  const [first] = (await engine.findDamage?.(isRunning)) ?? [];
+async function damageIn(engine: Engine, isRunning: boolean, rest?: Rest): Promise<Failure | undefined> {
+  const [first] = (await engine.findDamage?.(isRunning, rest)) ?? [];
   if (first === undefined) return undefined;
   const message = `the store is damaged, and only reads (${first}): save the rest with "aether backup"`;
   return { error: new Error(message), at: 'never again' };
@@ -42,6 +43,7 @@ export class KvTables implements Tables {
   /** Reads, compactions and the closing of views: what must be over before the engine closes. */
   readonly #busy = new Set<Promise<unknown>>();
   readonly #turn = oneAtATime();
+  readonly #stopPatrol: (() => void) | undefined;
 
   private constructor(
     readonly identity: Identity,
@@ -50,7 +52,9 @@ export class KvTables implements Tables {
     private driver: Driver | undefined,
     /** Why nothing is written. */
     private failure: Failure | undefined,
-  ) {}
+  ) {
+    this.#stopPatrol = engine.findDamage && startPatrol((rest) => this.faults(rest));
+  }
 
   /** A store that is damaged, or has no room, is opened to be read. */
   static async open({ backend, path }: TablesOptions, engine: Engine): Promise<KvTables> {
@@ -102,8 +106,8 @@ export class KvTables implements Tables {
   }
 
   /** Damage that came while the engine ran must not be read by it either. */
-  async faults(): Promise<string[]> {
-    const damage = this.failure?.at === 'never again' ? this.failure : await damageIn(this.engine, true);
+  async faults(rest?: Rest): Promise<string[]> {
+    const damage = this.failure?.at === 'never again' ? this.failure : await damageIn(this.engine, true, rest);
     if (damage && damage !== this.failure) {
       await this.#turn(async () => {
         this.failure = damage;
@@ -118,6 +122,7 @@ export class KvTables implements Tables {
   }
 
   close(): Promise<void> {
+    this.#stopPatrol?.();
     return this.#turn(async () => {
       // An engine passes over damage in its log without a word, so what is in there is moved into a table.
       if (!this.failure) await this.driver?.compact(eventKey(0), eventKey(0)).catch(() => {});

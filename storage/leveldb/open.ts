@@ -13,7 +13,7 @@ export function openTables(options: TablesOptions): Promise<Tables> {
   return KvTables.open(options, {
     open: () => openLevelDb(options),
     openToRead: () => openFiles(options.path),
-    findDamage: (isRunning) => findDamage(options.path, isRunning),
+    findDamage: (isRunning, rest) => findDamage(options.path, isRunning, rest),
   });
 }
 

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { connect } from '../../src/client/index.js';
 import { Database } from '../../src/files/sqlite/database.js';
 import { openDiskStore } from '../../storage/index.js';
+import { openTables } from '../../storage/leveldb/open.js';
 import { DISK_BACKENDS, type DiskBackend } from '../../storage/threaded/options.js';
 import { aether, failToServe, serve } from '../server/process.js';
 import { cleanUp, tempFolder } from '../support/clean-up.js';
@@ -147,4 +148,21 @@ test('LevelDB gives up every event without its list of files, which it is kept f
   const before = files();
   const { status, stderr } = await aether(['import', ...flags], `${Buffer.from(ada.sign().json)}\n`);
   expect([status, stderr, files()]).toEqual([1, expect.stringContaining('aether backup'), before]);
+});
+
+test('LevelDB finds damage that comes while it runs without being asked, and then neither serves it nor writes', async () => {
+  const { path, change, signatureAt } = copyOf('leveldb');
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  cleanUp(() => vi.useRealTimers());
+  const tables = await openTables({ backend: 'leveldb', path, durability: 'os', role: 'writer' });
+  cleanUp(() => tables.close());
+  change((bytes) => bytes[signatureAt(bytes, 450)]++);
+  const refusal = () => tables.write(async () => undefined).catch((error) => error.message);
+  expect(await refusal()).toBeUndefined();
+  await vi.waitFor(async () => {
+    await vi.advanceTimersToNextTimerAsync();
+    expect(await refusal()).toMatch(/damaged.*wrong checksum/);
+  }, 30_000);
+  await expect(tables.read((snapshot) => snapshot.load([451]))).rejects.toThrow('wrong checksum');
+  expect(await tables.read((snapshot) => snapshot.load([6]))).toHaveLength(1);
 });

@@ -6,6 +6,7 @@ import { basename } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../src/event/errors.js';
 import type { Driver, Pair, Range, View } from '../../kv/driver.js';
+import type { Rest } from '../../kv/patrol.js';
 import type { Entry } from './bytes.js';
 import { entriesOfBatch, readLog } from './log.js';
 import { listFiles, type TableFile } from './manifest.js';
@@ -19,7 +20,7 @@ function isMissing(error: unknown): boolean {
 }
 
 /** What is damaged in the tables. While the engine runs, it may remove one that was listed. */
-export async function findDamage(folder: string, isRunning: boolean): Promise<string[]> {
+export async function findDamage(folder: string, isRunning: boolean, rest?: Rest): Promise<string[]> {
   const { tables, damage } = listFiles(folder);
   if (damage) return isRunning ? [] : [damage];
   const found: string[] = [];
@@ -30,6 +31,7 @@ export async function findDamage(folder: string, isRunning: boolean): Promise<st
       if (!isMissing(error)) found.push(messageOf(error));
       else if (!isRunning) found.push(`${basename(path)} is gone`);
     }
+    if (found.length === 0) await rest?.();
   }
   return found;
 }
