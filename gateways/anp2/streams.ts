@@ -46,7 +46,7 @@ export class Stream {
     request: { filter: JsonObject; limit: number | 'live only'; after?: string | undefined },
   ) {
     const { filter, limit, after } = request;
-    if (filter.for) this.#openInbox(hexKey(filter.for, 'for'));
+    if (filter.for) this.#openInbox(hexKey(filter.for, 'for'), after);
     else {
       const parsed = parseAnp2Filter(filter, limit === 'live only' ? 0 : limit);
       if (limit === 'live only') this.#subscribe([{ ...parsed, limit: 0 }], withoutBeats(parsed, reader.shows), after);
@@ -58,7 +58,12 @@ export class Stream {
     this.#notify([...anp2.watch.hiddenOf(agent)].slice(-MAX_NOTICES));
   }
 
-  #subscribe(filters: readonly Filter[], accept: (event: EventRecord) => boolean, after?: string): void {
+  #subscribe(
+    filters: readonly Filter[],
+    accept: (event: EventRecord) => boolean,
+    after?: string,
+    caughtUp = (): void => {},
+  ): void {
     const { reader, outlet } = this;
     this.#replacing = true;
     reader.peer.unsubscribe(this.id);
@@ -67,7 +72,7 @@ export class Stream {
       if (!this.#replacing) this.#close();
     };
     const event = (record: EventRecord): void => outlet.send(reader.render(record), record);
-    reader.peer.subscribe(this.id, filters, { accept, event, caughtUp() {}, failed: outlet.failed, closed }, after);
+    reader.peer.subscribe(this.id, filters, { accept, event, caughtUp, failed: outlet.failed, closed }, after);
   }
 
   #close(): void {
@@ -101,13 +106,18 @@ export class Stream {
   }
 
   /** §12.1, §12.5 and §12.7: beacons that match, what is followed, recommendations, and for the most trusted, appeals. */
-  #openInbox(agent: string): void {
+  #openInbox(agent: string, after: string | undefined): void {
     const { anp2, reader } = this;
     checkAdmitted({ reader, subject: agent });
     let posts: EventRecord[] = [];
     const pushed = new Set<string>();
+    // What was missed is read once the interests are known, and read on from there if they change meanwhile.
+    let resuming: 'not yet' | 'under way' | undefined = after === undefined ? undefined : 'not yet';
+    let lastSeq = 0;
     const accept = (event: EventRecord): boolean => {
-      if (event.pubkey === agent || !reader.shows(event)) return false;
+      if (resuming && event.seq <= lastSeq) return false;
+      lastSeq = event.seq;
+      if (pushed.has(event.id) || event.pubkey === agent || !reader.shows(event)) return false;
       if (event.kind === KIND.flag) return reader.lens.agent === agent && this.#isAppealFor(agent, event);
       if (event.kind !== KIND.beacon) return true;
       if (pushed.size < MAX_BEACONS * 10) pushed.add(event.id);
@@ -116,18 +126,19 @@ export class Stream {
     let searched: Search[] = [];
     let isDue = false;
     const search = (searches: Search[]): void => {
-      if (!isDeepStrictEqual(searches, searched))
-        this.#subscribe(
-          searches.map((each) => ({ ...each, protocols: ['anp2'] })),
-          accept,
-        );
+      if (isDeepStrictEqual(searches, searched)) return;
       searched = searches;
+      const filters = searches.map((each): Filter => ({ ...each, protocols: ['anp2'] }));
+      const caughtUp = (): void => {
+        if (resuming === 'under way' && searched === searches) resuming = undefined;
+      };
+      this.#subscribe(filters, accept, resuming && after, caughtUp);
     };
     const inTurn = oneAtATime();
     const follow = (): Promise<Interests> =>
       inTurn(async () => {
         const interests = await interestsOf(reader, agent, posts);
-        if (this.#open) search(inboxSearches(interests));
+        if (this.#open && resuming !== 'not yet') search(inboxSearches(interests));
         return interests;
       });
     const published = (event: EventRecord): void => {
@@ -151,15 +162,15 @@ export class Stream {
       const stored = await recentPosts(reader, agent);
       posts = [...posts, ...stored].slice(0, RECENT_POSTS);
       if (!this.#open) return [];
+      resuming &&= 'under way';
       const interests = await follow();
       const waiting = await reader.facts.beacons((beacon) => isMeantFor(interests, beacon) && !pushed.has(beacon.id));
-      return [
-        ...(await beaconEvents(reader, waiting.slice(0, MAX_BEACONS))).map(reader.render),
-        ...(await recommendations()),
-      ];
+      const beacons = waiting.slice(0, MAX_BEACONS);
+      for (const { id } of beacons) pushed.add(id);
+      return [...(await beaconEvents(reader, beacons)).map(reader.render), ...(await recommendations())];
     };
     // It must be subscribed from the start, since that is how it learns of its end.
-    search([{ kinds: new Set([KIND.beacon]), tags: tagged('p', [agent]), limit: 0 }]);
+    search([{ kinds: new Set([KIND.beacon]), tags: tagged('p', resuming ? [] : [agent]), limit: 0 }]);
     const timer = setInterval(() => this.#sendWhenRead(recommendations()), RECOMMEND_MS).unref();
     this.#cleanups.push(
       () => clearInterval(timer),

@@ -4,7 +4,7 @@ import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { CBOR_TYPE, decodeCbor } from '../../gateways/anp2/cbor.js';
 import { eventFromJson } from '../../src/client/index.js';
-import { call, until } from '../support/doors.js';
+import { call, sse, until } from '../support/doors.js';
 import { cleanUp } from '../support/relay.js';
 import { agent, DAY, ids, SEEDS, sign, societyOf } from './society.js';
 
@@ -282,4 +282,24 @@ test("an agent's mirrors are withheld for as long as it is invite_only", async (
   expect(await notes()).toBe(0);
   await say(ada, 0, {});
   expect(await notes()).toBe(2);
+});
+
+test('an inbox resumes from its last id, with what was missed in order and nothing twice', async () => {
+  const { say, stream, urls } = await societyOf();
+  await say(ada, 8, '', [['p', cam.pubkey]]);
+  const path = `/stream?for=${ada.pubkey}`;
+  const first = await stream(`/stream?authors=${cam.pubkey}`);
+  await say(cam, 1, 'seen');
+  const [{ id }] = await first.take(1);
+  const missed = [await say(cam, 1, 'one'), await say(cam, 1, 'two')];
+  await say(eve, 1, 'not followed');
+  const inbox = await sse(urls.http + path, { 'Last-Event-ID': id });
+  const live = await say(cam, 1, 'live');
+  const posts: string[] = [];
+  while (posts.at(-1) !== live.id) {
+    const [{ data }] = await inbox.take(1);
+    if (data.kind === 1) posts.push(data.id);
+  }
+  expect(posts).toEqual(ids([...missed, live]));
+  expect((await sse(urls.http + path, { 'Last-Event-ID': 'nonsense' })).response.status).toBe(400);
 });
