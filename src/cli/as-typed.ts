@@ -3,12 +3,12 @@ import type { Argument, Command, Option } from 'commander';
 import { withHome } from '../files/home-path.js';
 import { nearestName, suggestion } from '../files/nearest-name.js';
 import { warnOnce } from '../files/warn-once.js';
-import { configSchema } from '../server/config.js';
+import { SETTINGS } from '../server/config.js';
 import { PATH_VALUES } from '../server/typed-settings.js';
 import { variableName } from './settings.js';
 
 const PREFIX = 'AETHER_';
-const VARIABLES = [...Object.keys(configSchema.shape), 'config', 'url', 'relayKey'].map(variableName);
+const VARIABLES = [...Object.keys(SETTINGS), 'config', 'url', 'relayKey'].map(variableName);
 /** Without one of these, a relay or a command would be less guarded than it was meant to be. */
 const GUARDS = ['relayKey', 'policy', 'writePolicy', 'read', 'privateKinds', 'tls', 'requireNoiseXx'].map(variableName);
 /** Kubernetes sets these for a service that is named aether. */
@@ -48,7 +48,7 @@ function checkVariables(command: Command): void {
 
 function adapt(command: Command): void {
   for (const option of command.options) {
-    if (option.attributeName() in configSchema.shape) continue;
+    if (option.attributeName() in SETTINGS) continue;
     if (option.argChoices) readFirst(option, (text) => text.toLowerCase());
     if (PATH_VALUES.some((name) => option.flags.includes(`<${name}>`))) readFirst(option, withHome);
     if (option.required) warnIfRepeated(command, option);

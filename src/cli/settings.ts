@@ -2,10 +2,10 @@ import { type Command, Option } from 'commander';
 import { isObject, type JsonObject } from '../event/json/json.js';
 import { withHome } from '../files/home-path.js';
 import { readJsonFile } from '../files/text-file.js';
-import { type Config, configSchema, parseConfig } from '../server/config.js';
+import { type Config, parseConfig, SETTINGS } from '../server/config.js';
 import { flagName, withOwnNames } from '../server/typed-settings.js';
 
-const KEYS = Object.keys(configSchema.shape) as (keyof Config)[];
+const KEYS = Object.keys(SETTINGS) as (keyof Config)[];
 
 export function variableName(key: string): string {
   return `AETHER_${flagName(key).replaceAll('-', '_').toUpperCase()}`;
@@ -14,14 +14,12 @@ export function variableName(key: string): string {
 /** Gives the command a flag for each of the settings. */
 export function addSettings(command: Command, keys: readonly (keyof Config)[] = KEYS): Command {
   command.option('--config <file>', 'JSON file whose keys are these flags');
-  const defaults = parseConfig({});
   for (const key of keys) {
-    const { value, description } = configSchema.shape[key].meta() ?? {};
-    const fallback = String(defaults[key] ?? '');
-    const help = value && fallback ? `${description} (default: ${fallback})` : description;
+    const { value, description, fallback = '' } = SETTINGS[key];
+    const help = value && String(fallback) ? `${description} (default: ${fallback})` : description;
     const option = new Option(`--${flagName(key)}${value ? ` <${value}>` : ''}`, help);
     // A list's flag may be given again, and adds to it.
-    if (Array.isArray(defaults[key])) option.argParser((text, earlier) => (earlier ? `${earlier},${text}` : text));
+    if (Array.isArray(fallback)) option.argParser((text, earlier) => (earlier ? `${earlier},${text}` : text));
     command.addOption(option);
   }
   return command;
@@ -30,7 +28,7 @@ export function addSettings(command: Command, keys: readonly (keyof Config)[] = 
 /** A flag wins over a variable, and a variable over the file. */
 export function readSettings(flags: object, env: NodeJS.ProcessEnv = process.env): Config {
   const path = (flags as { config?: string }).config ?? env.AETHER_CONFIG;
-  const given = Object.entries(flags).filter(([key]) => key in configSchema.shape);
+  const given = Object.entries(flags).filter(([key]) => key in SETTINGS);
   const variables = KEYS.map((key) => [key, env[variableName(key)]]).filter(([, value]) => value);
   return parseConfig({
     ...(path ? readConfigFile(withHome(path)) : {}),
@@ -41,5 +39,5 @@ export function readSettings(flags: object, env: NodeJS.ProcessEnv = process.env
 function readConfigFile(path: string): JsonObject {
   const json = readJsonFile(path);
   if (!isObject(json)) throw new Error(`${path} must hold a JSON object`);
-  return withOwnNames(json, configSchema.shape, path);
+  return withOwnNames(json, SETTINGS, path);
 }

@@ -1,8 +1,6 @@
-import { z } from 'zod';
 import { DISK_BACKENDS } from '../../storage/threaded/options.js';
 import { messageOf } from '../event/errors.js';
-import { isObject } from '../event/json/json.js';
-import { anyKey } from '../files/key-schema.js';
+import { isObject, type JsonObject } from '../event/json/json.js';
 import { nearestName, suggestion } from '../files/nearest-name.js';
 import { DEFAULT_LIMITS, type Limits } from '../relay/limits.js';
 import { NOSTR_PRIVATE_KINDS } from '../relay/policy.js';
@@ -11,41 +9,21 @@ import { DURABILITIES } from '../relay/store.js';
 import { parseRetention } from '../relay/upkeep/retention.js';
 import { BRANCH_ID, MAIN } from '../society/ledger/placement.js';
 import { addressRanges } from './forwarded.js';
-import { flagName, settingsAsMeant } from './typed-settings.js';
-
-/** Flags and variables are text, and a file's values may be; anything else is checked as it stands. */
-function integer(min: number, max: number): z.ZodType<number> {
-  const error = `must be a whole number from ${min} to ${max}`;
-  const fromText = (value: unknown): unknown =>
-    typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value;
-  return z.preprocess(fromText, z.int({ error }).min(min, { error }).max(max, { error }));
-}
-
-const port = integer(0, 65_535);
-const portOrOff = z.union([z.literal('off'), port], { error: 'must be a whole number from 0 to 65535, or off' });
-const count = integer(0, 1e9);
-const text = z.string({ error: 'must be text' }).min(1, { error: 'must not be empty' });
-const toggle = z.union([z.boolean(), z.stringbool()], { error: 'must be true or false' });
-
-/** A list, or text with commas. */
-function listOf<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
-  const split = (value: unknown): unknown =>
-    typeof value === 'string' ? value.split(',').map((part) => part.trim()) : value;
-  return z.preprocess(split, z.array(item, { error: 'must be a list' }));
-}
-
-const keys = listOf(anyKey).default([]);
-
-/** Refuses what `read` throws for, in its words. */
-function readableBy<Value>(schema: z.ZodType<Value>, read: (value: Value) => unknown): z.ZodType<Value> {
-  return schema.check(({ value, issues }) => {
-    try {
-      read(value);
-    } catch (error) {
-      issues.push({ code: 'custom', message: messageOf(error), input: value });
-    }
-  });
-}
+import {
+  checkedBy,
+  either,
+  integer,
+  key,
+  listOf,
+  matching,
+  mode,
+  oneOf,
+  type Reader,
+  text,
+  toggle,
+  url,
+} from './setting-readers.js';
+import { flagName, type Setting, settingsAsMeant } from './typed-settings.js';
 
 /** The flags whose absence at a later start would expose events. */
 export const SAFEGUARDS = ['policy', 'trust-seed', 'authorities', 'read', 'private-kinds'] as const;
@@ -53,194 +31,232 @@ export const SAFEGUARDS = ['policy', 'trust-seed', 'authorities', 'read', 'priva
 export const STORAGES = [...DISK_BACKENDS, 'memory'] as const;
 const STORAGE_FAULT = `must be one of ${STORAGES.join(', ')}, or a postgres:// URL`;
 
-function oneOf<const Names extends readonly [string, ...string[]]>(names: Names) {
-  return z.enum(names, { error: `must be one of ${names.join(', ')}` });
+const storage: Reader<string> = either(oneOf(STORAGES), url(STORAGE_FAULT, /^postgres(ql)?:/i), STORAGE_FAULT);
+const port = integer(0, 65_535);
+const portOrOff = either(oneOf(['off']), port, 'must be a whole number from 0 to 65535, or off');
+const count = integer(0, 1e9);
+const urls = listOf(url('must be URLs, separated by commas'));
+const httpUrl = url('must be an HTTP URL', /^https?:\/\//i);
+
+function setting<Value>(
+  read: Reader<Value>,
+  fallback: NoInfer<Value>,
+  value: string,
+  description: string,
+): Setting<Value> {
+  return { read, fallback, value, description };
 }
 
-/** A switch that is not off by default, and so takes a value. `true` and `false` mean the same as `on` and `off`. */
-function mode<const Names extends readonly [string, ...string[]]>(names: Names) {
-  const fromToggle = (value: unknown): unknown => {
-    const { data: on } = toggle.safeParse(value);
-    return on === undefined ? value : on ? 'on' : 'off';
-  };
-  return z.preprocess(fromToggle, oneOf(names));
+function optional<Value>(read: Reader<Value>, value: string, description: string): Setting<Value | undefined> {
+  return { read, fallback: undefined, value, description };
 }
 
-/** Every setting, once. `value` names a flag's argument; a setting without one is a switch. */
-export const configSchema = z.strictObject({
-  data: text.default('./aether-data').meta({ value: 'dir', description: 'folder for the store, keys and certificate' }),
-  storage: z
-    .union([oneOf(STORAGES), z.url({ protocol: /^postgres(ql)?$/, error: STORAGE_FAULT })], { error: STORAGE_FAULT })
-    .default('sqlite')
-    .meta({ value: 'name', description: `${STORAGES.join(', ')}, or a postgres:// URL that several relays may share` }),
-  bus: listOf(z.url({ protocol: /^(nats|tls)$/, error: 'must be nats:// or tls:// URLs' }))
-    .default([])
-    .meta({ value: 'urls', description: 'a private NATS server that carries live events between those relays' }),
-  peers: text.optional().meta({ value: 'file', description: "other operators' relays to mirror or ask" }),
-  durability: oneOf(DURABILITIES)
-    .default('fsync')
-    .meta({ value: 'mode', description: 'fsync: acknowledged means on disk; os: survives a killed process only' }),
-  retention: readableBy(text, parseRetention)
-    .default('off')
-    .meta({ value: 'rules', description: 'remove old events, such as "nostr:1=30d,aether=1y", or off' }),
-  search: mode(['on', 'off'])
-    .default('on')
-    .meta({ value: 'mode', description: 'on: keep an index of words; off: save its space, and search by scanning' }),
-  host: text.default('127.0.0.1').meta({ value: 'address', description: 'address of every listener' }),
-  port: port.default(7447).meta({ value: 'n', description: 'HTTP and WebSocket port' }),
-  quicPort: portOrOff.default(4433).meta({ value: 'n', description: 'QUIC port (UDP), or off' }),
-  quicIsolation: mode(['auto', 'on', 'off'])
-    .default('auto')
-    .meta({ value: 'mode', description: 'run QUIC in a supervised child process: on, off, or auto for off loopback' }),
-  quicMemoryMb: integer(16, 1e6)
-    .default(2048)
-    .meta({ value: 'n', description: 'MiB that the QUIC child process may hold before it is replaced' }),
-  quicDuplicates: mode(['on', 'off'])
-    .default('on')
-    .meta({ value: 'mode', description: 'send small QUIC datagrams twice on a path that loses packets: on or off' }),
-  quicOffload: mode(['on', 'off'])
-    .default('on')
-    .meta({ value: 'mode', description: 'send and receive QUIC datagrams in batches, where Linux can: on or off' }),
-  smallDatagrams: toggle.default(false).meta({ description: 'keep QUIC to 1,350-byte datagrams on loopback too' }),
-  tcpPort: portOrOff.default('off').meta({ value: 'n', description: 'plain TCP port, or off' }),
-  tls: toggle.default(false).meta({ description: 'serve the HTTP port over TLS, with the certificate below' }),
-  cert: text.optional().meta({ value: 'file', description: 'your own TLS certificate (PEM), for QUIC and --tls' }),
-  certKey: text.optional().meta({ value: 'file', description: "that certificate's private key (PEM)" }),
-  noiseKey: text.optional().meta({ value: 'file', description: 'your own Noise secret key (64 hex characters)' }),
-  requireNoiseXx: toggle.default(false).meta({ description: 'refuse native sessions that do not use Noise XX' }),
-  compression: toggle.default(false).meta({ description: 'deflate WebSocket messages for clients that offer it' }),
-  trustedProxy: readableBy(listOf(text), addressRanges)
-    .default([])
-    .meta({ value: 'ranges', description: 'proxies whose X-Forwarded-For is believed, such as 127.0.0.1,10.0.0.0/8' }),
-  rateLimit: count
-    .default(DEFAULT_LIMITS.eventsPerSecondPerAuthor)
-    .meta({ value: 'n', description: 'events a second for each author; 0 turns off all rates and per-address caps' }),
-  addressRateLimit: count
-    .optional()
-    .meta({ value: 'n', description: 'requests a second for each address; 20 times the rate limit unless given' }),
-  maxConnections: integer(1, 1e9)
-    .default(DEFAULT_LIMITS.maxConnections)
-    .meta({ value: 'n', description: 'connections in all' }),
-  maxConnectionsPerAddress: count
-    .default(DEFAULT_LIMITS.maxConnectionsPerAddress)
-    .meta({ value: 'n', description: 'connections from one address; 0 for no cap' }),
-  maxEventBytes: integer(1024, 2 * DEFAULT_LIMITS.maxEventBytes)
-    .default(DEFAULT_LIMITS.maxEventBytes)
-    .meta({ value: 'n', description: "bytes of an event's tags and content" }),
-  maxBufferMb: integer(32, 1e6)
-    .default(DEFAULT_LIMITS.maxRelayBufferBytes / 2 ** 20)
-    .meta({ value: 'n', description: 'MiB that all connections together may hold' }),
-  maxDurableGroups: integer(0, 100_000)
-    .default(DEFAULT_LIMITS.maxDurableGroups)
-    .meta({ value: 'n', description: 'durable groups in all' }),
-  groupIdleHours: integer(1, 1e6)
-    .default(DEFAULT_LIMITS.groupIdleMs / 3_600_000)
-    .meta({ value: 'n', description: 'hours without a member after which a durable group ends' }),
-  pow: integer(0, 256)
-    .default(0)
-    .meta({ value: 'bits', description: "leading zero bits that an event's id must have" }),
-  powKinds: listOf(integer(0, Number.MAX_SAFE_INTEGER))
-    .optional()
-    .meta({ value: 'kinds', description: 'demand proof of work for these kinds only' }),
-  powMax: integer(0, 256).optional().meta({ value: 'bits', description: 'how far load may raise --pow' }),
-  powLoad: integer(1, 1e9).default(1000).meta({ value: 'n', description: 'events a second above which it rises' }),
-  bridge: toggle.default(false).meta({ description: 'mirror public notes and profiles into the other protocols' }),
-  policy: text
-    .optional()
-    .meta({ value: 'file', description: 'rules for publishing and reading, reloaded when they change' }),
-  read: oneOf(['anyone', 'members'])
-    .optional()
-    .meta({ value: 'who', description: 'anyone, which is the default, or members: only keys on the allow list' }),
-  memberPeers: listOf(z.url({ error: 'must be URLs, separated by commas' }))
-    .default([])
-    .meta({ value: 'urls', description: 'with --read members, the relays that may be sent what members read' }),
-  privateKinds: z
-    .union([z.literal('none'), listOf(integer(0, 65_535))], { error: 'must be kinds from 0 to 65535, or none' })
-    .optional()
-    .meta({
-      value: 'kinds',
-      description: `Nostr kinds that only their author and recipients read, or none (default: ${[...NOSTR_PRIVATE_KINDS]})`,
-    }),
-  inbox: toggle.default(false).meta({ description: 'let anyone write an event whose p tag is on the allow list' }),
-  writePolicy: text
-    .optional()
-    .meta({ value: 'program', description: "a program that is asked about each event, as strfry's plugins are" }),
-  writePolicySeconds: integer(1, 600).default(5).meta({ value: 'n', description: 'seconds that it has to answer' }),
-  carriers: toggle.default(false).meta({ description: 'verify carriers and their payloads' }),
-  adminKey: keys.meta({ value: 'keys', description: 'Nostr or Aether keys that may use NIP-86; off unless given' }),
-  trustSeed: keys.meta({ value: 'agents', description: 'ANP2 agents from whom trust flows, separated by commas' }),
-  authorities: text
-    .optional()
-    .meta({ value: 'file', description: "JSON file with ANP2's founders' and sovereign keys" }),
-  lift: listOf(oneOf(SAFEGUARDS))
-    .default([])
-    .meta({
-      value: 'flags',
-      description: `start without a flag that has withheld events so far: ${SAFEGUARDS.join(', ')}`,
-    }),
-  preferredBranch: text
-    .regex(BRANCH_ID, { error: 'must be main, or pre-rollback- or b- and 8 to 16 hex characters' })
-    .default(MAIN)
-    .meta({ value: 'id', description: 'the ANP2 branch that is shown unless another is asked for' }),
-  treasury: anyKey
-    .optional()
-    .meta({ value: 'agent', description: "the ANP2 agent that gets the fee on tasks' credit" }),
-  taskFee: integer(0, 100)
-    .default(10)
-    .meta({ value: 'percent', description: 'the share of a reward that is that fee' }),
-  embeddingsUrl: z
-    .url({ protocol: /^https?$/, error: 'must be an HTTP URL' })
-    .optional()
-    .meta({ value: 'url', description: "an OpenAI-compatible endpoint for ANP2's neighbours, in place of TF-IDF" }),
-  embeddingsModel: text.optional().meta({ value: 'name', description: 'the model to ask it for' }),
-  embeddingsKey: text.optional().meta({ value: 'token', description: 'its bearer token' }),
-  publicUrl: listOf(z.url({ error: 'must be URLs, separated by commas' }))
-    .default([])
-    .meta({ value: 'urls', description: 'URLs by which clients reach the relay, separated by commas' }),
-  logLevel: oneOf(['debug', 'info', 'warn', 'error', 'silent'])
-    .default('info')
-    .meta({ value: 'level', description: 'debug, info, warn, error or silent' }),
-  name: text
-    .default('Aether Relay')
-    .meta({ value: 'text', description: "the relay's name, for clients and the status page" }),
-  description: text
-    .default('A relay for Aether, Nostr and ANP2 events')
-    .meta({ value: 'text', description: "the relay's description, for clients and the status page" }),
-  contact: text.optional().meta({ value: 'uri', description: 'how to reach the operator' }),
-  icon: z
-    .url({ protocol: /^https?$/, error: 'must be an HTTP URL' })
-    .optional()
-    .meta({ value: 'url', description: "the relay's picture, for Nostr clients" }),
-  operator: anyKey.optional().meta({ value: 'key', description: "the operator's Nostr key; it grants nothing" }),
-});
+function flag(description: string): Setting<boolean> {
+  return { read: toggle, fallback: false, description };
+}
 
-export type Config = z.output<typeof configSchema>;
+/** Every setting, once. */
+export const SETTINGS = {
+  data: setting(text, './aether-data', 'dir', 'folder for the store, keys and certificate'),
+  storage: setting(
+    storage,
+    'sqlite',
+    'name',
+    `${STORAGES.join(', ')}, or a postgres:// URL that several relays may share`,
+  ),
+  bus: setting(
+    listOf(url('must be nats:// or tls:// URLs', /^(nats|tls):/i)),
+    [],
+    'urls',
+    'a private NATS server that carries live events between those relays',
+  ),
+  peers: optional(text, 'file', "other operators' relays to mirror or ask"),
+  durability: setting(
+    oneOf(DURABILITIES),
+    'fsync',
+    'mode',
+    'fsync: acknowledged means on disk; os: survives a killed process only',
+  ),
+  retention: setting(
+    checkedBy(text, parseRetention),
+    'off',
+    'rules',
+    'remove old events, such as "nostr:1=30d,aether=1y", or off',
+  ),
+  search: setting(
+    mode(['on', 'off']),
+    'on',
+    'mode',
+    'on: keep an index of words; off: save its space, and search by scanning',
+  ),
+  host: setting(text, '127.0.0.1', 'address', 'address of every listener'),
+  port: setting(port, 7447, 'n', 'HTTP and WebSocket port'),
+  quicPort: setting(portOrOff, 4433, 'n', 'QUIC port (UDP), or off'),
+  quicIsolation: setting(
+    mode(['auto', 'on', 'off']),
+    'auto',
+    'mode',
+    'run QUIC in a supervised child process: on, off, or auto for off loopback',
+  ),
+  quicMemoryMb: setting(integer(16, 1e6), 2048, 'n', 'MiB that the QUIC child process may hold before it is replaced'),
+  quicDuplicates: setting(
+    mode(['on', 'off']),
+    'on',
+    'mode',
+    'send small QUIC datagrams twice on a path that loses packets: on or off',
+  ),
+  quicOffload: setting(
+    mode(['on', 'off']),
+    'on',
+    'mode',
+    'send and receive QUIC datagrams in batches, where Linux can: on or off',
+  ),
+  smallDatagrams: flag('keep QUIC to 1,350-byte datagrams on loopback too'),
+  tcpPort: setting(portOrOff, 'off', 'n', 'plain TCP port, or off'),
+  tls: flag('serve the HTTP port over TLS, with the certificate below'),
+  cert: optional(text, 'file', 'your own TLS certificate (PEM), for QUIC and --tls'),
+  certKey: optional(text, 'file', "that certificate's private key (PEM)"),
+  noiseKey: optional(text, 'file', 'your own Noise secret key (64 hex characters)'),
+  requireNoiseXx: flag('refuse native sessions that do not use Noise XX'),
+  compression: flag('deflate WebSocket messages for clients that offer it'),
+  trustedProxy: setting(
+    checkedBy(listOf(text), addressRanges),
+    [],
+    'ranges',
+    'proxies whose X-Forwarded-For is believed, such as 127.0.0.1,10.0.0.0/8',
+  ),
+  rateLimit: setting(
+    count,
+    DEFAULT_LIMITS.eventsPerSecondPerAuthor,
+    'n',
+    'events a second for each author; 0 turns off all rates and per-address caps',
+  ),
+  addressRateLimit: optional(count, 'n', 'requests a second for each address; 20 times the rate limit unless given'),
+  maxConnections: setting(integer(1, 1e9), DEFAULT_LIMITS.maxConnections, 'n', 'connections in all'),
+  maxConnectionsPerAddress: setting(
+    count,
+    DEFAULT_LIMITS.maxConnectionsPerAddress,
+    'n',
+    'connections from one address; 0 for no cap',
+  ),
+  maxEventBytes: setting(
+    integer(1024, 2 * DEFAULT_LIMITS.maxEventBytes),
+    DEFAULT_LIMITS.maxEventBytes,
+    'n',
+    "bytes of an event's tags and content",
+  ),
+  maxBufferMb: setting(
+    integer(32, 1e6),
+    DEFAULT_LIMITS.maxRelayBufferBytes / 2 ** 20,
+    'n',
+    'MiB that all connections together may hold',
+  ),
+  maxDurableGroups: setting(integer(0, 100_000), DEFAULT_LIMITS.maxDurableGroups, 'n', 'durable groups in all'),
+  groupIdleHours: setting(
+    integer(1, 1e6),
+    DEFAULT_LIMITS.groupIdleMs / 3_600_000,
+    'n',
+    'hours without a member after which a durable group ends',
+  ),
+  pow: setting(integer(0, 256), 0, 'bits', "leading zero bits that an event's id must have"),
+  powKinds: optional(listOf(integer(0, Number.MAX_SAFE_INTEGER)), 'kinds', 'demand proof of work for these kinds only'),
+  powMax: optional(integer(0, 256), 'bits', 'how far load may raise --pow'),
+  powLoad: setting(integer(1, 1e9), 1000, 'n', 'events a second above which it rises'),
+  bridge: flag('mirror public notes and profiles into the other protocols'),
+  policy: optional(text, 'file', 'rules for publishing and reading, reloaded when they change'),
+  read: optional(
+    oneOf(['anyone', 'members']),
+    'who',
+    'anyone, which is the default, or members: only keys on the allow list',
+  ),
+  memberPeers: setting(urls, [], 'urls', 'with --read members, the relays that may be sent what members read'),
+  privateKinds: optional(
+    either(oneOf(['none']), listOf(integer(0, 65_535)), 'must be kinds from 0 to 65535, or none'),
+    'kinds',
+    `Nostr kinds that only their author and recipients read, or none (default: ${[...NOSTR_PRIVATE_KINDS]})`,
+  ),
+  inbox: flag('let anyone write an event whose p tag is on the allow list'),
+  writePolicy: optional(text, 'program', "a program that is asked about each event, as strfry's plugins are"),
+  writePolicySeconds: setting(integer(1, 600), 5, 'n', 'seconds that it has to answer'),
+  carriers: flag('verify carriers and their payloads'),
+  adminKey: setting(listOf(key), [], 'keys', 'Nostr or Aether keys that may use NIP-86; off unless given'),
+  trustSeed: setting(listOf(key), [], 'agents', 'ANP2 agents from whom trust flows, separated by commas'),
+  authorities: optional(text, 'file', "JSON file with ANP2's founders' and sovereign keys"),
+  lift: setting(
+    listOf(oneOf(SAFEGUARDS)),
+    [],
+    'flags',
+    `start without a flag that has withheld events so far: ${SAFEGUARDS.join(', ')}`,
+  ),
+  preferredBranch: setting(
+    matching(BRANCH_ID, 'must be main, or pre-rollback- or b- and 8 to 16 hex characters'),
+    MAIN,
+    'id',
+    'the ANP2 branch that is shown unless another is asked for',
+  ),
+  treasury: optional(key, 'agent', "the ANP2 agent that gets the fee on tasks' credit"),
+  taskFee: setting(integer(0, 100), 10, 'percent', 'the share of a reward that is that fee'),
+  embeddingsUrl: optional(httpUrl, 'url', "an OpenAI-compatible endpoint for ANP2's neighbours, in place of TF-IDF"),
+  embeddingsModel: optional(text, 'name', 'the model to ask it for'),
+  embeddingsKey: optional(text, 'token', 'its bearer token'),
+  publicUrl: setting(urls, [], 'urls', 'URLs by which clients reach the relay, separated by commas'),
+  logLevel: setting(
+    oneOf(['debug', 'info', 'warn', 'error', 'silent']),
+    'info',
+    'level',
+    'debug, info, warn, error or silent',
+  ),
+  name: setting(text, 'Aether Relay', 'text', "the relay's name, for clients and the status page"),
+  description: setting(
+    text,
+    'A relay for Aether, Nostr and ANP2 events',
+    'text',
+    "the relay's description, for clients and the status page",
+  ),
+  contact: optional(text, 'uri', 'how to reach the operator'),
+  icon: optional(httpUrl, 'url', "the relay's picture, for Nostr clients"),
+  operator: optional(key, 'key', "the operator's Nostr key; it grants nothing"),
+};
+
+type Values = { [Key in keyof typeof SETTINGS]: (typeof SETTINGS)[Key]['fallback'] };
+type OptionalKey = { [Key in keyof Values]: undefined extends Values[Key] ? Key : never }[keyof Values];
+
+export type Config = Omit<Values, OptionalKey> & Partial<Pick<Values, OptionalKey>>;
 
 /** Without the URL, which may hold a password. */
 export function backendOf(storage: string): (typeof STORAGES)[number] | 'postgres' {
   return STORAGES.find((name) => name === storage) ?? 'postgres';
 }
 
+function readEach(given: JsonObject): Config {
+  const entries = Object.entries(SETTINGS).map(([name, { read, fallback }]) => {
+    try {
+      return [name, given[name] === undefined ? structuredClone(fallback) : read(given[name])];
+    } catch (error) {
+      throw new Error(`${flagName(name)} ${messageOf(error)}`);
+    }
+  });
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}
+
 /** Fills in the defaults. Throws one line that names the setting at fault. */
 export function parseConfig(input: unknown): Config {
-  const result = configSchema.safeParse(isObject(input) ? settingsAsMeant(input, configSchema.shape) : input);
-  if (!result.success) {
-    const [issue] = result.error.issues;
-    if (issue?.code === 'unrecognized_keys') {
-      const [name = ''] = issue.keys;
-      const meant = nearestName(name, Object.keys(configSchema.shape).map(flagName));
-      throw new Error(`unknown setting ${JSON.stringify(name)}${suggestion(meant)}`);
-    }
-    throw new Error(`${flagName(String(issue?.path[0] ?? 'the configuration'))} ${issue?.message}`);
+  if (!isObject(input)) throw new Error('the configuration must be an object');
+  const given = settingsAsMeant(input, SETTINGS);
+  const config = readEach(given);
+  const unknown = Object.keys(given).find((name) => !Object.hasOwn(SETTINGS, name));
+  if (unknown !== undefined) {
+    const meant = nearestName(unknown, Object.keys(SETTINGS).map(flagName));
+    throw new Error(`unknown setting ${JSON.stringify(unknown)}${suggestion(meant)}`);
   }
-  if ((result.data.cert === undefined) !== (result.data.certKey === undefined)) {
+  if ((config.cert === undefined) !== (config.certKey === undefined)) {
     throw new Error('cert and cert-key must be given together');
   }
-  if ((result.data.embeddingsUrl === undefined) !== (result.data.embeddingsModel === undefined)) {
+  if ((config.embeddingsUrl === undefined) !== (config.embeddingsModel === undefined)) {
     throw new Error('embeddings-url and embeddings-model must be given together');
   }
-  if ((result.data.powMax ?? Infinity) < result.data.pow) throw new Error('pow-max must not be below pow');
-  return result.data;
+  if ((config.powMax ?? Infinity) < config.pow) throw new Error('pow-max must not be below pow');
+  return config;
 }
 
 const ADDRESS_RATE_FACTOR = DEFAULT_LIMITS.requestsPerSecondPerAddress / DEFAULT_LIMITS.eventsPerSecondPerAuthor;

@@ -1,7 +1,7 @@
 // What a program passes to `createRelay`.
 import { callback, isRecord, wrong } from '../client/input/values.js';
 import type { Store } from '../relay/store.js';
-import { type Config, configSchema, parseConfig } from './config.js';
+import { type Config, parseConfig, SETTINGS } from './config.js';
 import { createLog, type Log } from './log.js';
 import { withOwnNames } from './typed-settings.js';
 
@@ -38,7 +38,7 @@ export function readRelaySettings(given: RelaySettings): Setup {
     throw wrong('store', 'a Store of your own (the built-in ones are named by storage)', store);
   if (ownLog && typeof ownLog.warn !== 'function')
     throw wrong('log', 'a logger such as console (a level goes in logLevel)', ownLog);
-  const config = parseConfig({ logLevel: 'warn', ...withOwnNames(settings, configSchema.shape) });
+  const config = parseConfig({ logLevel: 'warn', ...withOwnNames(settings, SETTINGS) });
   const log = ownLog ?? createLog(config.logLevel);
   for (const message of idleSettings(config)) log.warn({}, message);
   if (store && !['memory', undefined].includes(settings.storage)) log.warn({}, 'storage does nothing beside store');

@@ -1,10 +1,18 @@
-// Settings as people write them, before the schema checks them.
-import type { z } from 'zod';
+// Settings as people write them, before they are checked.
 import type { JsonObject } from '../event/json/json.js';
 import { withHome } from '../files/home-path.js';
 import { folded } from '../files/nearest-name.js';
+import { attempt, type Reader } from './setting-readers.js';
 
-type Shape = Readonly<Record<string, z.ZodType>>;
+export interface Setting<Value = unknown> {
+  readonly read: Reader<Value>;
+  readonly fallback: Value;
+  /** What its flag's argument is called. A setting without one is a switch. */
+  readonly value?: string;
+  readonly description: string;
+}
+
+type Shape = Readonly<Record<string, Setting>>;
 
 /** What a flag's argument is called when it is a path. */
 export const PATH_VALUES: readonly string[] = ['file', 'dir', 'folder', 'program'];
@@ -24,19 +32,19 @@ export function withOwnNames(settings: JsonObject, shape: Shape, source = 'the c
   return Object.fromEntries(entries);
 }
 
-function asMeant(key: string, text: string, schema: z.ZodType): string {
-  if (PATH_VALUES.includes(String(schema.meta()?.value))) {
+function asMeant(key: string, text: string, { read, value = '' }: Setting): string {
+  if (PATH_VALUES.includes(value)) {
     if (!/\p{Cc}/u.test(text)) return withHome(text);
     throw new Error(`${flagName(key)} has a control character in it; in JSON, write a backslash as \\\\ or use /`);
   }
-  return [text, text.trim(), text.trim().toLowerCase()].find((form) => schema.safeParse(form).success) ?? text;
+  return [text, text.trim(), text.trim().toLowerCase()].find((form) => attempt(read, form) !== undefined) ?? text;
 }
 
 /** Paths with their `~` read, and words that are only right in lower case or without their spaces. */
 export function settingsAsMeant(settings: JsonObject, shape: Shape): JsonObject {
   const read = Object.entries(withOwnNames(settings, shape)).map(([key, value]) => {
-    const schema = Object.hasOwn(shape, key) ? shape[key] : undefined;
-    return [key, schema && typeof value === 'string' ? asMeant(key, value, schema) : value];
+    const setting = Object.hasOwn(shape, key) ? shape[key] : undefined;
+    return [key, setting && typeof value === 'string' ? asMeant(key, value, setting) : value];
   });
   return Object.fromEntries(read);
 }
