@@ -1,17 +1,7 @@
 // The flags of the commands that talk to a relay.
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import {
-  type Connection,
-  type ConnectOptions,
-  connect,
-  type EventFilter,
-  type Key,
-  Pool,
-  type RelayStatus,
-} from '../client/index.js';
 import { PROTOCOLS } from '../event/rules.js';
-import { identitiesIn } from './key-file.js';
-import { LOCAL_HTTP, LOCAL_QUIC, LocalRoute } from './local-relay.js';
+import { LOCAL_HTTP, LOCAL_QUIC } from './local-urls.js';
 
 export interface RelayFlags {
   readonly url?: string;
@@ -35,23 +25,8 @@ export function addSignInFlags(command: Command, keyUse = 'sign in with the key 
   return command.option('--key <file>', keyUse).option('--identity <file>', 'sign in with this key in place of --key');
 }
 
-export function identitiesOf({ key, identity = key }: RelayFlags, filters: readonly EventFilter[] = []): Key[] {
-  const readsNostr = filters.some(({ protocols }) => protocols?.includes('nostr'));
-  return identity === undefined ? [] : identitiesIn(identity, readsNostr);
-}
-
 export function addExamples(command: Command, ...examples: string[]): Command {
   return command.addHelpText('after', `\nExamples:\n${examples.map((example) => `  ${example}`).join('\n')}`);
-}
-
-/** Without `--url`, its `url` is a name for messages. */
-export function relayOf({ url, relayKey }: RelayFlags): { url: string } & Pick<ConnectOptions, 'relayKey' | 'route'> {
-  return url === undefined ? { url: 'the local relay', relayKey, route: new LocalRoute() } : { url, relayKey };
-}
-
-export function connectTo(flags: RelayFlags, identity = identitiesOf(flags)): Promise<Connection> {
-  const { url, ...options } = relayOf(flags);
-  return connect(url, { ...options, identity: identity.length > 0 ? identity : undefined });
 }
 
 export function wholeNumber(text: string): number {
@@ -73,23 +48,4 @@ export function repeated<Item>(parse: (text: string) => Item): (text: string, ea
 
 export function protocolOption(description: string): Option {
   return new Option('--protocol <name>', description).choices(PROTOCOLS);
-}
-
-/** A pool of the one relay. Once that has been reached it is kept to, but a wrong address fails at once. */
-export function poolFor(flags: RelayFlags, key?: Key, identity = identitiesOf(flags)): Promise<Pool> {
-  return new Promise((resolve, reject) => {
-    let wasConnected: boolean | undefined;
-    const onStatus = ({ connected, error }: RelayStatus): void => {
-      if (wasConnected === undefined && !connected) {
-        pool.close();
-        reject(error);
-        return;
-      }
-      if (wasConnected === !connected)
-        console.error(connected ? 'connected again' : `${error?.message}; connecting again`);
-      wasConnected = connected;
-      resolve(pool);
-    };
-    const pool = new Pool([relayOf(flags)], { key, identity: identity.length > 0 ? identity : undefined, onStatus });
-  });
 }

@@ -5,7 +5,8 @@ import { jsonLines } from '../event/json/lines.js';
 import type { GroupAnswer } from '../relay/groups/management.js';
 import { summaryJson } from '../wire/json-work.js';
 import type { GroupOrder } from '../wire/work.js';
-import { connectTo, type RelayFlags } from './client-options.js';
+import type { RelayFlags } from './client-options.js';
+import { connectTo } from './connect.js';
 import { jsonLine, printAll } from './output.js';
 import { readSettings } from './settings.js';
 

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import { Key, type Protocol } from '../client/index.js';
+import { Key } from '../client/key.js';
 import { messageOf } from '../event/errors.js';
+import type { Protocol } from '../event/rules.js';
 import { readTextFile } from '../files/text-file.js';
 import { type Secret, secretOfTyped } from '../files/typed-secrets.js';
 

@@ -1,18 +1,9 @@
 import { fchmodSync, fstatSync, writeFileSync } from 'node:fs';
-import { Command } from 'commander';
-import { Key, type Protocol } from '../client/index.js';
+import { Key } from '../client/key.js';
 import { messageOf } from '../event/errors.js';
-import { addExamples, protocolOption } from './client-options.js';
+import type { Protocol } from '../event/rules.js';
 
-export function keygenCommand(): Command {
-  return addExamples(new Command('keygen'), 'aether keygen agent.key', 'aether keygen --protocol nostr | jq -r .secret')
-    .description("make an agent's key, and print its public half")
-    .argument('[file]', 'where to save the secret; without it, the secret is printed too')
-    .addOption(protocolOption('which public key to print; Aether, the default, and ANP2 share theirs'))
-    .action(keygen);
-}
-
-function keygen(path: string | undefined, { protocol = 'aether' }: { protocol?: Protocol }): void {
+function keygen({ protocol = 'aether' }: { protocol?: Protocol }, path: string | undefined): void {
   const [key, file] = [Key.generate(protocol), path === '-' ? undefined : path];
   try {
     if (file !== undefined) writeFileSync(file, `${key.exportSecret()}\n`, { mode: 0o600, flag: 'wx', flush: true });
@@ -41,3 +32,5 @@ function keepOutputPrivate(): void {
     console.error(`note: others may be able to read the secret: ${messageOf(error)}`);
   }
 }
+
+export const ACTIONS = { keygen };

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 
-type Action = (flags: never, ...words: never[]) => Promise<void>;
+type Action = (flags: never, ...words: never[]) => Promise<void> | void;
 
 /** Gives a command the action of that name, which is loaded late so that other commands start without its code. */
 export function lazily<Name extends string>(

@@ -7,9 +7,8 @@ import { firstSession } from '../client/route/race.js';
 import { isRefusal, openSession, type Route, type Session, type SessionOptions } from '../client/route/session.js';
 import { DEFAULT_QUIC_PORT } from '../client/transports.js';
 import { messageOf } from '../event/errors.js';
+import { LOCAL_HTTP, LOCAL_QUIC } from './local-urls.js';
 
-export const LOCAL_QUIC = `quic://127.0.0.1:${DEFAULT_QUIC_PORT}`;
-export const LOCAL_HTTP = 'http://127.0.0.1:7447';
 /** How long a relay on the QUIC port may be silent before what may be another relay is taken instead. */
 const BUSY_RELAY_MS = 5000;
 

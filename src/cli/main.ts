@@ -4,26 +4,20 @@ import { messageOf } from '../event/errors.js';
 import { printable } from '../files/progress.js';
 import { VERSION } from '../server/version.js';
 import { takeAsTyped } from './as-typed.js';
+import { clientCommands } from './client-commands.js';
 import { addExamples } from './client-options.js';
 import { dataCommands } from './data-commands.js';
 import { groupsCommand } from './group-commands.js';
-import { keygenCommand } from './keygen.js';
 import { policyCommands } from './policy-commands.js';
-import { publishCommand } from './publish.js';
-import { queryCommand } from './query.js';
 import { receptorCommands } from './receptor-commands.js';
 import { serveCommand } from './serve.js';
 import { statusCommand } from './status.js';
-import { subscribeCommand } from './subscribe.js';
 
 const program = new Command('aether').description('A relay for signed agent events').version(VERSION);
 const commands = [
   serveCommand(),
   statusCommand(),
-  keygenCommand(),
-  publishCommand(),
-  subscribeCommand(),
-  queryCommand(),
+  ...clientCommands(),
   ...dataCommands(),
   groupsCommand(),
   ...policyCommands(),

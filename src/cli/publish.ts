@@ -1,34 +1,21 @@
 import { buffer } from 'node:stream/consumers';
-import { Command } from 'commander';
-import {
-  type Draft,
-  type EventRecord,
-  eventFromJson,
-  Key,
-  type Pool,
-  type Protocol,
-  QuorumError,
-} from '../client/index.js';
+import type { Draft } from '../client/draft.js';
+import { eventFromJson } from '../client/input/events.js';
+import { Key } from '../client/key.js';
+import type { Pool } from '../client/pool/pool.js';
+import { QuorumError } from '../client/pool/publication.js';
 import { Splitter } from '../data/splitter.js';
 import { decodeUtf8 } from '../event/bytes/platform.js';
 import { messageOf } from '../event/errors.js';
 import { isObject, parseJson } from '../event/json/json.js';
+import type { EventRecord } from '../event/record.js';
+import type { Protocol } from '../event/rules.js';
 import { asUtf8 } from '../files/decode.js';
 import { printable } from '../files/progress.js';
 import { hexOfTyped, isNostrForm } from '../files/typed-keys.js';
 import { warnOnce } from '../files/warn-once.js';
-import {
-  addExamples,
-  addRelayFlags,
-  addSignInFlags,
-  identitiesOf,
-  keyAndValue,
-  poolFor,
-  protocolOption,
-  type RelayFlags,
-  repeated,
-  wholeNumber,
-} from './client-options.js';
+import type { RelayFlags } from './client-options.js';
+import { identitiesOf, poolFor } from './connect.js';
 import { keyIn } from './key-file.js';
 import { jsonLine, printAll } from './output.js';
 
@@ -41,27 +28,6 @@ interface PublishFlags extends RelayFlags {
 
 const MAX_UNDER_WAY = 256;
 const MAX_VALUE_BYTES = 16 * 1024 * 1024;
-
-export function publishCommand(): Command {
-  const command = addSignInFlags(
-    addRelayFlags(new Command('publish')),
-    'sign, and sign in, with the key in this file; without it, a throwaway key signs',
-  )
-    .description("sign and publish events, and print the relay's acks as JSON Lines")
-    .argument('[content]', 'the content, or - for the bytes of standard input')
-    .option('--json', 'read JSON from standard input: signed events, or {kind, tags, content} to be signed')
-    .addOption(protocolOption("what to sign in (default: the key file's own, or else aether)"))
-    .option('--kind <n>', "the event's kind (default: 1)", wholeNumber)
-    .option('--tag <key=value>', 'a tag; may be repeated', repeated(keyAndValue))
-    .action(publish);
-  return addExamples(
-    command,
-    'aether publish "hello" --key agent.key --tag t=tasks',
-    'aether publish - --kind 20001 < reading.bin',
-    "tail -f app.log | jq --unbuffered -cR '{content: .}' | aether publish --json",
-    'aether query --url https://old.example --all | aether publish --json',
-  );
-}
 
 async function ackOf(pool: Pool, item: EventRecord | Draft): Promise<Uint8Array> {
   const { event, results } = await pool.publish(item).catch((error: unknown) => {
@@ -121,7 +87,7 @@ async function publishAll(pool: Pool, usual: Partial<Draft>): Promise<void> {
     warnOnce('--kind and --tag changed nothing, since every event was already signed');
 }
 
-async function publish(text: string | undefined, flags: PublishFlags): Promise<void> {
+async function publish(flags: PublishFlags, text: string | undefined): Promise<void> {
   if ((text === undefined) !== (flags.json === true))
     throw new Error('give the content, or - or --json to read standard input');
   const { protocol, kind } = flags;
@@ -143,3 +109,5 @@ async function publish(text: string | undefined, flags: PublishFlags): Promise<v
     pool.close();
   }
 }
+
+export const ACTIONS = { publish };

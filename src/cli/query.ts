@@ -1,18 +1,14 @@
-import { Command, Option } from 'commander';
-import { allStored, type Connection, ConnectionError, type EventFilter, type EventRecord } from '../client/index.js';
+import type { Connection } from '../client/connection.js';
+import { ConnectionError } from '../client/errors.js';
+import type { EventFilter } from '../client/filters.js';
+import { allStored } from '../client/history.js';
 import { DEFAULT_LIMIT } from '../client/query-result.js';
 import { jsonLines } from '../event/json/lines.js';
+import type { EventRecord } from '../event/record.js';
 import { warnOnce } from '../files/warn-once.js';
-import {
-  addExamples,
-  addRelayFlags,
-  addSignInFlags,
-  connectTo,
-  identitiesOf,
-  type RelayFlags,
-  wholeNumber,
-} from './client-options.js';
-import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
+import type { RelayFlags } from './client-options.js';
+import { connectTo, identitiesOf } from './connect.js';
+import { type FilterFlags, filtersOf } from './filter-flags.js';
 import { printAll } from './output.js';
 
 interface QueryFlags extends RelayFlags, FilterFlags {
@@ -23,21 +19,6 @@ interface QueryFlags extends RelayFlags, FilterFlags {
 /** After two breaks the SDK gives QUIC a rest, so the last connection is a WebSocket. */
 const MAX_RECONNECTS = 2;
 const HINT_MS = 1000;
-
-export function queryCommand(): Command {
-  const command = addFilterFlags(addSignInFlags(addRelayFlags(new Command('query'))), 'aether')
-    .description('print stored events as JSON Lines, newest first')
-    .option('--limit <n>', `at most this many for each filter (default: ${DEFAULT_LIMIT})`, wholeNumber)
-    .addOption(new Option('--all', 'every match').conflicts('limit'))
-    .action(query);
-  return addExamples(
-    command,
-    'aether query --kind 1 --limit 10 | jq -r .content',
-    'aether query --since 1h --key member.key',
-    'aether query --protocol nostr --since 2026-01-31 --all',
-    'aether query --search "night train" --limit 20',
-  );
-}
 
 /** The default leaves out two of the three protocols, which is easily taken for an empty relay. */
 async function pointToOtherProtocols(relay: Connection, filters: readonly EventFilter[]): Promise<void> {
@@ -95,3 +76,5 @@ async function query(flags: QueryFlags): Promise<void> {
   }
   await printAll(lines()).finally(() => relay.close());
 }
+
+export const ACTIONS = { query };

@@ -8,7 +8,8 @@ import { replay as replayRun } from '../receptors/replay.js';
 import { runGraph } from '../receptors/run.js';
 import { traceOf } from '../receptors/trace.js';
 import { TRACE_FORMATS } from '../receptors/trace-formats.js';
-import { connectTo, type RelayFlags, relayOf } from './client-options.js';
+import type { RelayFlags } from './client-options.js';
+import { connectTo, relayOf } from './connect.js';
 import { readKeyFile } from './key-file.js';
 import { jsonLine, printAll } from './output.js';
 

@@ -1,12 +1,13 @@
-import { ConnectionError, RelayError } from '../client/index.js';
+import { ConnectionError } from '../client/errors.js';
 import { readStatus } from '../client/route/quic-offer.js';
-import { messageOf } from '../event/errors.js';
+import { messageOf, RelayError } from '../event/errors.js';
 import type { JsonObject } from '../event/json/json.js';
 import type { ControlCalls } from '../server/control.js';
 import { callLocally } from '../server/local-socket.js';
 import { backendsIn } from '../server/open-store.js';
-import { connectTo, type RelayFlags } from './client-options.js';
-import { LOCAL_HTTP } from './local-relay.js';
+import type { RelayFlags } from './client-options.js';
+import { connectTo } from './connect.js';
+import { LOCAL_HTTP } from './local-urls.js';
 import { jsonLine, printAll } from './output.js';
 import { readSettings } from './settings.js';
 

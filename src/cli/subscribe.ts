@@ -1,20 +1,12 @@
-import { Command } from 'commander';
 import { PAGE_EVENTS } from '../client/history.js';
 import type { Token } from '../client/index.js';
 import { jsonLines } from '../event/json/lines.js';
 import { withHome } from '../files/home-path.js';
 import { readJsonFile } from '../files/text-file.js';
 import { warnOnce } from '../files/warn-once.js';
-import {
-  addExamples,
-  addRelayFlags,
-  addSignInFlags,
-  identitiesOf,
-  poolFor,
-  type RelayFlags,
-  wholeNumber,
-} from './client-options.js';
-import { addFilterFlags, type FilterFlags, filtersOf } from './filter-flags.js';
+import type { RelayFlags } from './client-options.js';
+import { identitiesOf, poolFor } from './connect.js';
+import { type FilterFlags, filtersOf } from './filter-flags.js';
 import { printAll } from './output.js';
 import { printJobs } from './subscribe-durably.js';
 
@@ -25,24 +17,6 @@ interface SubscribeFlags extends RelayFlags, FilterFlags {
   readonly group?: string;
   readonly durable?: true;
   readonly chain?: string;
-}
-
-export function subscribeCommand(): Command {
-  const command = addFilterFlags(addSignInFlags(addRelayFlags(new Command('subscribe'))), 'aether')
-    .description('print matching events as JSON Lines as they come, connecting again if need be')
-    .option('--limit <n>', 'begin with this many stored events, newest first', wholeNumber)
-    .option('--after <cursor>', 'begin with everything stored after this cursor; 0 is the start')
-    .option('--count <n>', 'exit after this many events', wholeNumber)
-    .option('--group <name>', "share the events with the other members of this group of --key's")
-    .option('--durable', 'have the relay keep the place of the group, and settle each event once it is printed')
-    .option('--chain <file>', "capability tokens, as JSON, that let --key into another key's group")
-    .action(subscribe);
-  return addExamples(
-    command,
-    'aether subscribe --kind 1 --tag t=tasks | jq -r .content',
-    'aether subscribe --protocol nostr,anp2 --limit 20',
-    'aether subscribe --tag t=jobs --group printers --durable --key team.key',
-  );
 }
 
 function checkGroupFlags({ group, durable, chain, key, identity, after, limit, count }: SubscribeFlags): void {
@@ -86,3 +60,5 @@ async function subscribe(flags: SubscribeFlags): Promise<void> {
   }
   await printAll(lines()).finally(stop);
 }
+
+export const ACTIONS = { subscribe };
