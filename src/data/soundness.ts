@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { isSoundTombstone, isTombstone } from '../../storage/indexed/tombstone.js';
 import { messageOf } from '../event/errors.js';
 import { EventRecord } from '../event/record.js';
+import { warnOnce } from '../files/warn-once.js';
 import { type Lane, Verifier } from '../relay/publishing/verifier.js';
 
 /** Packing the fields again also covers the parts of a record that its id does not. */
@@ -18,7 +19,7 @@ function damageOf(event: EventRecord): string | undefined {
 
 /** Checks every byte of stored records: the id covers the event, and the signature the id. */
 export class Examiner {
-  readonly #verifier = new Verifier(availableParallelism());
+  readonly #verifier = new Verifier(availableParallelism(), (error) => warnOnce(messageOf(error)));
   readonly #lane: Lane = [];
 
   /** What is wrong with the record, if anything. */

@@ -76,7 +76,7 @@ export class Core {
     this.report = report;
     this.head = store.head;
     this.gate = new Gate(store, now, privateKinds);
-    this.verifier = new Verifier(verifyWorkers, () => this.busySenders);
+    this.verifier = new Verifier(verifyWorkers, report, () => this.busySenders);
     this.committer = new Committer(this);
     this.follower = new Follower(store, this);
     this.#authorRate = new RateLimiter(limits.eventsPerSecondPerAuthor);

@@ -98,7 +98,6 @@ export class Relay {
       now: options.now ?? Date.now,
       report: options.report ?? console.error,
     });
-    await core.verifier.start();
     return new Relay(core, await Removals.of(options.store, () => core.committer.beginLife()), privateKinds);
   }
 

@@ -23,7 +23,7 @@ export class GatedStore extends MemoryStore {
   }
 }
 
-function latch() {
+export function latch() {
   let open = () => {};
   const opened = new Promise<void>((resolve) => {
     open = resolve;

@@ -1,4 +1,5 @@
 import { copyBytes } from '../../event/bytes/writer.js';
+import { messageOf } from '../../event/errors.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROOF_BYTES } from '../../event/record-layout.js';
 import { Thread } from '../threads/thread.js';
@@ -24,24 +25,25 @@ const IN_PLACE_PER_TURN = 4;
 /** With more senders than this awaiting answers, their lone events make batches, and the event loop has other work. */
 const CROWD = 8;
 
-/** Checks signatures on worker threads, taking senders in turn so that a busy one does not starve the rest. */
+/**
+ * Checks signatures on worker threads, taking senders in turn so that a busy one does not starve the rest.
+ * A worker is started when it is first missed. Until one answers, the event loop does the checks, so that none waits for it.
+ */
 export class Verifier {
-  readonly #workers: Thread<VerifyApi>[];
+  /** Those that have answered. */
+  readonly #workers: Thread<VerifyApi>[] = [];
+  readonly #starting = new Set<Promise<void>>();
+  #unstarted: number;
   readonly #waiting = new Set<Lane>();
   #count = 0;
   #turnScheduled = false;
 
   constructor(
     workerCount: number,
+    private readonly report: (error: unknown) => void,
     private readonly busySenders: () => number = () => 0,
   ) {
-    const script = new URL('./verify-worker.js', import.meta.url);
-    this.#workers = Array.from({ length: workerCount }, () => new Thread<VerifyApi>(script));
-  }
-
-  /** Resolves once every worker answers. */
-  async start(): Promise<void> {
-    await Promise.all(this.#workers.map((worker) => worker.call('findForged', new Uint8Array(0))));
+    this.#unstarted = workerCount;
   }
 
   get waiting(): number {
@@ -51,17 +53,23 @@ export class Verifier {
   verify(lane: Lane, verification: Verification): void {
     this.#count++;
     if (lane.push(verification) === 1) this.#waiting.add(lane);
-    if (this.#turnScheduled) return;
-    this.#turnScheduled = true;
-    setImmediate(() => this.#turn());
+    this.#scheduleTurn();
   }
 
   async close(): Promise<void> {
+    this.#unstarted = 0;
+    await Promise.all(this.#starting);
     await Promise.all(this.#workers.map((worker) => worker.close()));
   }
 
   get #crowded(): boolean {
     return this.busySenders() > CROWD;
+  }
+
+  #scheduleTurn(): void {
+    if (this.#turnScheduled) return;
+    this.#turnScheduled = true;
+    setImmediate(() => this.#turn());
   }
 
   #turn(): void {
@@ -77,14 +85,44 @@ export class Verifier {
       lone.verified(lone.event.hasValidSignature());
       if (++inPlace === IN_PLACE_PER_TURN) break;
     }
-    this.#feedWorkers();
+    this.#startMissedWorkers();
+    if (this.#workers.length > 0) this.#feedWorkers();
+    else this.#standIn();
+  }
+
+  /** One for each batch that waits and has no idle worker to take it. */
+  #startMissedWorkers(): void {
+    if (this.#unstarted === 0) return;
+    const idle = this.#workers.filter(({ pending }) => pending === 0).length;
+    while (this.#unstarted > 0 && (idle + this.#starting.size) * BATCH_SIZE < this.#count) {
+      this.#unstarted--;
+      const starting = this.#startWorker().finally(() => this.#starting.delete(starting));
+      this.#starting.add(starting);
+    }
+  }
+
+  /** If it cannot start, the others or the event loop do its work. */
+  async #startWorker(): Promise<void> {
+    const worker = new Thread<VerifyApi>(new URL('./verify-worker.js', import.meta.url));
+    try {
+      await worker.call('findForged', new Uint8Array(0));
+      this.#workers.push(worker);
+      this.#scheduleTurn();
+    } catch (error) {
+      this.report(new Error(`a thread for checking signatures did not start: ${messageOf(error)}`));
+    }
+  }
+
+  #standIn(): void {
+    for (const verification of this.#takeBatch(FEW)) verification.verified(verification.event.hasValidSignature());
+    if (this.#count > 0) this.#scheduleTurn();
   }
 
   #feedWorkers(): void {
     while (this.#waiting.size > 0) {
       const worker = this.#workers.reduce((idlest, other) => (other.pending < idlest.pending ? other : idlest));
       if (worker.pending >= BATCHES_PER_WORKER || !this.#isWorthAHop(worker)) return;
-      void this.#run(worker, this.#takeBatch());
+      void this.#run(worker, this.#takeBatch(BATCH_SIZE));
     }
   }
 
@@ -94,13 +132,13 @@ export class Verifier {
     return this.#count >= FEW ? idlest.pending === 0 : this.#workers.every(({ pending }) => pending === 0);
   }
 
-  #takeBatch(): Verification[] {
+  #takeBatch(size: number): Verification[] {
     const batch: Verification[] = [];
     for (const lane of this.#waiting) {
-      batch.push(...lane.splice(0, BATCH_SIZE - batch.length));
+      batch.push(...lane.splice(0, size - batch.length));
       this.#waiting.delete(lane);
       if (lane.length > 0) this.#waiting.add(lane);
-      if (batch.length === BATCH_SIZE) break;
+      if (batch.length === size) break;
     }
     this.#count -= batch.length;
     return batch;
