@@ -14,7 +14,6 @@ import { refuse } from '../common/refusal.js';
 import { sendChunks, sendJson } from '../common/respond.js';
 import { signIn } from '../common/signed-request.js';
 import { EventStream } from '../common/sse.js';
-import { openApi } from './openapi/document.js';
 import { queryAnswer } from './paging.js';
 import { Registry, type Subscriptions } from './registry.js';
 import { SharedRegistry } from './shared-registry.js';
@@ -93,7 +92,9 @@ export function httpGateway(relay: Relay, version: string, publicUrls: readonly 
     return registry.attach(id, stream, context.req.header('Last-Event-ID'));
   });
 
-  routes.get('/openapi.json', (context) => context.json(openApi(version)));
+  routes.get('/openapi.json', async (context) =>
+    context.json((await import('./openapi/document.js')).openApi(version)),
+  );
   return {
     routes,
     shortcuts: { '/v1/events': PUBLISH },

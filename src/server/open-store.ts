@@ -2,7 +2,6 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { emptied } from '../../storage/indexed/format.js';
 import type { ManagedStore } from '../../storage/indexed/managed.js';
-import { MemoryStore } from '../../storage/memory/store.js';
 import { openForRescue, type Readable } from '../../storage/rescue/open.js';
 import { bytesAt } from '../../storage/room/disk.js';
 import { openWithReserve } from '../../storage/room/keeper.js';
@@ -45,7 +44,7 @@ export async function openStore(config: Place & Pick<Config, 'durability'>): Pro
   const { storage, data, durability } = config;
   checkPlace(config);
   const backend = backendOf(storage);
-  if (backend === 'memory') return new MemoryStore();
+  if (backend === 'memory') return new (await import('../../storage/memory/store.js')).MemoryStore();
   if (backend === 'postgres') return openDiskStore(backend, storage);
   const path = storePath(data, backend);
   const isNew = !existsSync(path);

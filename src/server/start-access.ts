@@ -7,7 +7,7 @@ import { loadSecret } from '../files/secret-files.js';
 import { readJsonFile } from '../files/text-file.js';
 import type { Relay } from '../relay/relay.js';
 import { Anp2 } from '../society/anp2.js';
-import { type Authorities, readAuthorities } from '../society/authorities.js';
+import type { Authorities } from '../society/authorities.js';
 import type { Config } from './config.js';
 import type { Log } from './log.js';
 import { checkSafeguards, noteSafeguards } from './safeguards.js';
@@ -29,7 +29,8 @@ export function viewsFolder(data: string): string {
   return join(data, 'views');
 }
 
-function loadAuthorities(path: string): Promise<Authorities> {
+async function loadAuthorities(path: string): Promise<Authorities> {
+  const { readAuthorities } = await import('../society/authorities.js');
   return readAuthorities(readJsonFile(path)).catch((error: unknown) => {
     throw new Error(`${path}: ${messageOf(error)}`);
   });

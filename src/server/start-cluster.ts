@@ -1,4 +1,3 @@
-import { joinCluster } from '../network/cluster/node.js';
 import { backstageOf } from '../relay/backstage.js';
 import type { Relay } from '../relay/relay.js';
 import type { Config } from './config.js';
@@ -9,6 +8,7 @@ export async function startCluster(relay: Relay, { bus: urls }: Config, log: Log
   if (!relay.isShared && urls.length > 0)
     throw new Error('bus needs a store that the nodes share: storage postgres://…');
   if (!relay.isShared) return async () => {};
+  const { joinCluster } = await import('../network/cluster/node.js');
   if (urls.length === 0) return joinCluster(relay, undefined);
   const warn = throttled(log, 'warn');
   const bus = await (await import('../network/cluster/nats-bus.js')).connectNats(urls, backstageOf(relay).store.id, {

@@ -4,8 +4,6 @@ import type { Limits } from '../relay/limits.js';
 import type { Certificate } from '../transport/certificate.js';
 import type { Channel, Listener } from '../transport/channel.js';
 import { isLoopback } from '../transport/quic/config.js';
-import { QuicSupervisor } from '../transport/quic/isolated/supervisor.js';
-import { listenQuic } from '../transport/quic/server.js';
 import type { Config } from './config.js';
 import type { Log } from './log.js';
 
@@ -37,10 +35,12 @@ export async function startQuic(
     offload: config.quicOffload === 'on',
   };
   if (config.quicIsolation === 'off' || (config.quicIsolation === 'auto' && isLoopback(host))) {
+    const { listenQuic } = await import('../transport/quic/server.js');
     const listener = await listenQuic(options, onChannel);
     log[isLoopback(host) ? 'debug' : 'warn']({ offload: listener.offloads }, "QUIC runs in the relay's own process");
     return listener;
   }
+  const { QuicSupervisor } = await import('../transport/quic/isolated/supervisor.js');
   const supervisor = await QuicSupervisor.listen(
     options,
     {

@@ -20,8 +20,9 @@ import { KIND } from './kinds.js';
 import { Bookkeeper } from './ledger/bookkeeper.js';
 import type { Charter } from './ledger/ledger.js';
 import type { Version } from './ledger/versions.js';
-import { Embeddings, type EmbeddingsEndpoint } from './neighbors/embeddings.js';
+import type { EmbeddingsEndpoint } from './neighbors/embeddings.js';
 import { Neighbors } from './neighbors/neighbors.js';
+import type { Space } from './neighbors/space.js';
 import { TfIdf } from './neighbors/tf-idf.js';
 import { ALL_OF_ANP2 } from './place.js';
 import { anp2Policy } from './policy.js';
@@ -41,6 +42,14 @@ export interface Anp2Options extends Omit<Charter, 'now'>, CreditTerms {
 
 const TICK_MS = 60_000;
 
+type OpenSpace = (signal: AbortSignal, report: (error: unknown) => void) => Space;
+
+async function loadSpace(endpoint: EmbeddingsEndpoint | undefined): Promise<OpenSpace> {
+  if (!endpoint) return () => new TfIdf();
+  const { Embeddings } = await import('./neighbors/embeddings.js');
+  return (signal, report) => new Embeddings(endpoint, signal, report);
+}
+
 /** Everything that is derived from ANP2's log, kept up as that grows. A gateway gets its facts through a `Reader`. */
 export class Anp2 {
   readonly society: Government;
@@ -59,6 +68,7 @@ export class Anp2 {
     readonly relay: Relay,
     readonly options: Anp2Options,
     private readonly bookkeeper: Bookkeeper,
+    openSpace: OpenSpace,
   ) {
     const [{ report }, { society }, { store, gate, onStored }] = [relay, bookkeeper, backstageOf(relay)];
     this.society = this.#society = society;
@@ -75,7 +85,7 @@ export class Anp2 {
         relay.connect({ door: DOOR, address: undefined, everyone: { differs: false } }, SELF_PACED),
         PUBLIC,
       ),
-      options.embeddings ? new Embeddings(options.embeddings, this.#stop.signal, report) : new TfIdf(),
+      openSpace(this.#stop.signal, report),
       () =>
         [
           gate.readRef,
@@ -108,7 +118,8 @@ export class Anp2 {
   static async start(relay: Relay, options: Anp2Options): Promise<Anp2> {
     const charter = { ...options, now: () => Math.floor(relay.now() / 1000) };
     const path = options.folder && join(options.folder, 'ledger.sqlite');
-    return new Anp2(relay, options, await Bookkeeper.start(relay, charter, path, options.onLongRead));
+    const openSpace = await loadSpace(options.embeddings);
+    return new Anp2(relay, options, await Bookkeeper.start(relay, charter, path, options.onLongRead), openSpace);
   }
 
   readerOf(peer: Peer, lens: Lens): Reader {

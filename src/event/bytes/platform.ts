@@ -1,11 +1,15 @@
 // Bytes and cryptography on Node. Bundlers put src/client/browser/platform.ts in its place, as package.json tells them.
 import { isUtf8 as isUtf8Buffer } from 'node:buffer';
 import { hash as hashOnce } from 'node:crypto';
-import blake3Wasm from 'blake3-wasm';
-import sodium from 'sodium-native';
+import { createRequire } from 'node:module';
 import { asBuffer } from './buffer.js';
 
 export { schnorrPublicKey, signSchnorr, verifySchnorr } from '../nostr/schnorr.js';
+
+// To `import` a CommonJS package, each thread would first compile a parser and scan the package's source with it.
+const require = createRequire(import.meta.url);
+const sodium: typeof import('sodium-native') = require('sodium-native');
+const blake3Wasm: typeof import('blake3-wasm') = require('blake3-wasm');
 
 /** Uninitialised memory: the caller writes every byte. */
 export function allocate(length: number): Uint8Array {
