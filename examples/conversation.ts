@@ -3,10 +3,20 @@
 import { createHash, generateKeyPairSync, sign } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, Key } from 'aether-relay/client';
-import { type Event, finalizeEvent, generateSecretKey } from 'nostr-tools/pure';
-import { Relay, useWebSocketImplementation } from 'nostr-tools/relay';
+import type { Event } from 'nostr-tools/pure';
 import { WebSocket } from 'ws';
 import { startRelay } from './local-relay.js';
+
+const [{ finalizeEvent, generateSecretKey }, { Relay, useWebSocketImplementation }] = await Promise.all([
+  import('nostr-tools/pure'),
+  import('nostr-tools/relay'),
+]).catch((error: NodeJS.ErrnoException) => {
+  if (error.code !== 'ERR_MODULE_NOT_FOUND') throw error;
+  console.error(
+    'This example uses a real Nostr client, which is not part of the relay: run "npm install nostr-tools".',
+  );
+  process.exit(1);
+});
 
 const { address, http, close } = await startRelay({ bridge: true });
 const topic = ['t', 'weather'];

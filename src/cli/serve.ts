@@ -5,6 +5,9 @@ import { backendOf } from '../server/config.js';
 import { addExamples } from './client-options.js';
 import { addSettings, readSettings } from './settings.js';
 
+const WITHOUT_BCRYPTO =
+  'without the optional bcrypto, Nostr signatures take 5 to 7 times as long to check; see docs/install.md';
+
 export function serveCommand(): Command {
   const command = addSettings(new Command('serve').description('run a relay'))
     .addHelpText('after', '\nEvery flag is also a variable, such as AETHER_QUIC_PORT.')
@@ -32,6 +35,7 @@ async function serve(flags: JsonObject): Promise<void> {
     store:
       backend === 'memory' || backend === 'postgres' ? backend : `${backend} in ${config.data} (${config.durability})`,
     schnorr: schnorrLibrary().name,
+    ...(schnorrLibrary().name !== 'bcrypto' && { note: WITHOUT_BCRYPTO }),
   };
   for (const [name, value] of Object.entries(facts)) console.log(`${name.padEnd(7)}  ${value}`);
   console.log('ready');

@@ -1,6 +1,12 @@
 // Runs one receptor in QuickJS, with a new runtime for each carrier. Its calls block this thread until they are answered.
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { newQuickJSWASMModuleFromVariant, newVariant, type QuickJSHandle, RELEASE_SYNC } from 'quickjs-emscripten';
+import RELEASE_SYNC from '@jitl/quickjs-wasmfile-release-sync';
+import {
+  newQuickJSWASMModuleFromVariant,
+  newVariant,
+  type QuickJSHandle,
+  type QuickJSSyncVariant,
+} from 'quickjs-emscripten-core';
 import type { FromSandbox, SandboxInput, SandboxSetup } from './sandbox.js';
 
 const PAGES_PER_MIB = 16;
@@ -36,7 +42,9 @@ const wasmMemory = new WebAssembly.Memory({
   initial: BASE_MIB * PAGES_PER_MIB,
   maximum: (BASE_MIB + memoryMb) * PAGES_PER_MIB,
 });
-const quickJs = await newQuickJSWASMModuleFromVariant(newVariant(RELEASE_SYNC, { wasmMemory }));
+// The package's types describe its CommonJS build, whose default export is wrapped.
+const variant = RELEASE_SYNC as unknown as QuickJSSyncVariant;
+const quickJs = await newQuickJSWASMModuleFromVariant(newVariant(variant, { wasmMemory }));
 const tell = (message: FromSandbox): void => parentPort?.postMessage(message);
 
 function ask(call: string): string {

@@ -37,8 +37,12 @@ export type Libc = Readonly<Record<keyof typeof SIGNATURES, SystemCall>> & {
   poll(fd: number, ready: Ready): Poll;
 };
 
-/** The part of koffi that is used. Its `poll` may change between versions, which is why the version is pinned. */
+/** Its `poll` may change between versions, and a program that uses aether-client may have any of them. */
+export const KOFFI_VERSION = '3.3.4';
+
+/** The part of koffi that is used. */
 interface Koffi {
+  readonly version: string;
   load(path: null): { func(signature: string): SystemCall };
   errno(): number;
   address(bytes: Uint8Array): bigint;
@@ -54,8 +58,9 @@ export function loadLibc(): Promise<Libc | undefined> {
   return loading;
 }
 
-async function bindLibc(): Promise<Libc> {
+async function bindLibc(): Promise<Libc | undefined> {
   const koffi: Koffi = (await import('koffi' as string)).default;
+  if (koffi.version !== KOFFI_VERSION) return undefined;
   const library = koffi.load(null);
   const calls = Object.entries(SIGNATURES).map(([name, signature]) => [name, library.func(signature)]);
   return {

@@ -1,5 +1,4 @@
 // What an ordered key-value engine provides. Keys sort bytewise.
-import { messageOf } from '../../src/event/errors.js';
 import type { Rest } from './patrol.js';
 
 export type Pair = readonly [key: Uint8Array, value: Uint8Array];
@@ -51,13 +50,3 @@ export const RETRY_MS = 500;
 
 /** Both engines gather this much before they write a table, and may write as much again when they open. */
 export const WRITE_BUFFER_BYTES: number = 16 * 1024 * 1024;
-
-export async function loadOptional<Module>(name: string, loading: Promise<Module>): Promise<Module> {
-  try {
-    return await loading;
-  } catch (error) {
-    const absent = (error as NodeJS.ErrnoException).code === 'ERR_MODULE_NOT_FOUND';
-    const cause = absent ? 'is not installed' : `does not load (${messageOf(error).split('\n')[0]})`;
-    throw new Error(`this storage needs the package ${name}, which ${cause}: run "npm install ${name}"`);
-  }
-}

@@ -1,6 +1,7 @@
 import { messageOf } from '../../src/event/errors.js';
+import { loadOptional } from '../../src/files/optional-package.js';
 import type { Tables } from '../indexed/tables.js';
-import { type Driver, loadOptional, type Pair, type View, WRITE_BUFFER_BYTES } from '../kv/driver.js';
+import { type Driver, type Pair, type View, WRITE_BUFFER_BYTES } from '../kv/driver.js';
 import { KvTables } from '../kv/tables.js';
 import type { TablesOptions } from '../threaded/options.js';
 import { findDamage, openFiles } from './files/reader.js';

@@ -1,7 +1,10 @@
-import pg, { type PoolClient, type QueryResult } from 'pg';
+import type { ClientConfig, Pool, PoolClient, QueryResult } from 'pg';
+import { loadOptional } from '../../src/files/optional-package.js';
 import type { Snapshot } from '../indexed/tables.js';
 import { PostgresSnapshot } from './snapshot.js';
 import { runnerOn } from './statements.js';
+
+const { default: pg } = await loadOptional('pg', import('pg'));
 
 const [CONNECT_TIMEOUT_MS, QUERY_TIMEOUT_MS] = [10_000, 60_000];
 /**
@@ -13,7 +16,7 @@ const SETTINGS = '-c enable_seqscan=off -c enable_bitmapscan=off -c jit=off -c i
 export const BEGIN_SNAPSHOT = 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY';
 
 /** The driver lets a URL's parameters replace its other settings, so these two are taken out and merged here. */
-export function connectionOf(url: string): pg.ClientConfig {
+export function connectionOf(url: string): ClientConfig {
   const [, place, query] = /^([^?]*)\??(.*)$/s.exec(url) as string[];
   const parameters = new URLSearchParams(query);
   const [options, timeout] = [parameters.getAll('options'), parameters.get('query_timeout')];
@@ -29,7 +32,7 @@ export function connectionOf(url: string): pg.ClientConfig {
   };
 }
 
-export function poolOf(url: string, max: number): pg.Pool {
+export function poolOf(url: string, max: number): Pool {
   const pool = new pg.Pool({ ...connectionOf(url), max });
   // A lost connection fails the query that is on it, or else just leaves the pool.
   return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
@@ -49,7 +52,7 @@ export async function runPatiently(url: string, sql: string): Promise<void> {
 
 /** Commits if `work` resolves. A connection on which anything failed is not used again. */
 export async function inTransaction<Result>(
-  pool: pg.Pool,
+  pool: Pool,
   begin: string,
   work: (client: PoolClient, snapshot: Snapshot) => Promise<Result>,
 ): Promise<Result> {

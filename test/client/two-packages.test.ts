@@ -5,6 +5,7 @@ import { afterAll, describe, expect, test, vi } from 'vitest';
 import { CarrierProtocol, carrierEvent, createCarrier, openCarrier } from '../../src/carrier/index.js';
 import * as sdk from '../../src/client/index.js';
 import { EventRecord } from '../../src/event/record.js';
+import { KOFFI_VERSION } from '../../src/transport/libc.js';
 import { projectWithBothPackages } from '../support/client-package.js';
 import { cleanUp, startRelay } from '../support/relay.js';
 import { warnings } from '../support/warnings.js';
@@ -47,7 +48,7 @@ test("aether-client has the relay's version, and its versions of every dependenc
     version: client.version,
     engines: client.engines,
     dependencies: needs,
-    optionalDependencies: { ...client.optionalDependencies, ...client.peerDependencies },
+    optionalDependencies: { ...client.optionalDependencies, koffi: KOFFI_VERSION },
   });
 });
 

@@ -1,8 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { connect, type NatsConnection } from '@nats-io/transport-node';
+import type { NatsConnection } from '@nats-io/transport-node';
 import { asBuffer } from '../../event/bytes/buffer.js';
 import { messageOf } from '../../event/errors.js';
+import { loadOptional } from '../../files/optional-package.js';
 import type { Bus } from './bus.js';
+
+const { connect } = await loadOptional('@nats-io/transport-node', import('@nats-io/transport-node'), 'bus');
 
 /** A part begins with its message's id, its own index, and how many there are: an event may be larger than NATS allows. */
 const [ID_BYTES, HEADER_BYTES] = [8, 12];
