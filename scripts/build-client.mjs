@@ -1,5 +1,5 @@
 // Fills packages/aether-client from dist/: the SDK's own files for Node, its types, and a bundle for browsers.
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -60,8 +60,13 @@ function noticeOf(folder) {
 }
 
 rmSync(join(CLIENT, 'dist'), { recursive: true, force: true });
-for (const path of [...(await modulesForNode()), ...declarations()])
-  cpSync(path, join(CLIENT, 'dist/node', relative(BUILT, path)));
+const placeOf = (path) => join(CLIENT, 'dist/node', relative(BUILT, path));
+for (const path of await modulesForNode()) cpSync(path, placeOf(path));
+for (const path of declarations()) {
+  mkdirSync(dirname(placeOf(path)), { recursive: true });
+  // A file that is here for one type may name a polyfill that only the relay has.
+  writeFileSync(placeOf(path), readFileSync(path, 'utf8').replace(/^import '[^.].*';\r?\n/gm, ''));
+}
 const notices = (await bundleForBrowsers()).map(noticeOf);
 writeFileSync(join(CLIENT, 'dist/browser/THIRD-PARTY.txt'), `${notices.join(`\n\n${'-'.repeat(80)}\n\n`)}\n`);
 cpSync(join(ROOT, 'LICENSE'), join(CLIENT, 'LICENSE'));
