@@ -1,66 +1,74 @@
-import { readFileSync } from 'node:fs';
-import { Hono } from 'hono';
-import { PUBLISH_STATUSES, type PublishStatus } from '../../src/event/status.js';
-import type { Relay } from '../../src/relay/relay.js';
+import { type Context, Hono } from 'hono';
 import type { Gateway, HttpEnv } from '../common/gateway.js';
-import { createMetrics, type QuicProcess } from './metrics.js';
-import { PAGE, STYLE } from './page.js';
-import type { Status } from './status.js';
+import type { Status } from './answers.js';
+import type { Console } from './console/console.js';
+import type { Admission } from './console/visitors.js';
+import { type Monitor, sum } from './monitor.js';
 
 export type Identity = Pick<Status, 'name' | 'description' | 'version' | 'noise_key' | 'quic_port' | 'tcp_port'>;
 
 export type StatusGateway = Gateway & { read(): Status };
 
-const HEADERS = {
-  'Content-Security-Policy':
-    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-  'X-Content-Type-Options': 'nosniff',
-  'Cache-Control': 'no-cache',
-};
 /** Counting visits every connection, so all who ask within this time share one count. */
 const FRESH_MS = 250;
 
-/** What an operator looks at: the status page, its data, and Prometheus's metrics. */
-export function statusGateway(relay: Relay, identity: Identity, quic: QuicProcess | undefined): StatusGateway {
-  const metrics = createMetrics(relay, quic);
-  const script = readFileSync(new URL('./page-script.js', import.meta.url), 'utf8');
-  const started = performance.now();
-  let last: Status | undefined;
+/** Loads on first use, and tries again if that failed. */
+function lazily<Value>(load: () => Promise<Value>): () => Promise<Value> {
+  let loading: Promise<Value> | undefined;
+  return () =>
+    (loading ??= load().catch((error: unknown) => {
+      loading = undefined;
+      throw error;
+    }));
+}
 
+/** What an operator looks at: the console, its data, and Prometheus's metrics. */
+export function statusGateway(monitor: Monitor, identity: Identity, admission: Admission): StatusGateway {
+  const { relay } = monitor;
+  let last: Status | undefined;
   const status = (): Status => {
-    const uptime = Math.round(performance.now() - started);
-    if (last && uptime - last.uptime_ms < FRESH_MS) return last;
-    const outcomes = [...relay.stats.events.values()].flatMap((counts) => [...counts]);
-    const sum = (counts: Iterable<readonly [string, number]>): number =>
-      [...counts].reduce((total, [, count]) => total + count, 0);
-    const accepted = sum(outcomes.filter(([outcome]) => PUBLISH_STATUSES.includes(outcome as PublishStatus)));
+    const { uptimeMs } = monitor;
+    if (last && uptimeMs - last.uptime_ms < FRESH_MS) return last;
+    const { accepted, refused } = monitor.events();
     last = {
       ...identity,
       pow: relay.difficulty.bits,
-      uptime_ms: uptime,
+      uptime_ms: uptimeMs,
       accepted,
-      refused: sum(outcomes) - accepted,
+      refused: sum(refused.values()),
       deliveries: relay.stats.deliveries,
-      connections: sum(relay.gauges().connections),
+      connections: sum(relay.gauges().connections.values()),
     };
     return last;
   };
 
+  const metrics = lazily(async () => (await import('./metrics.js')).createMetrics(monitor));
+  const loadConsole = lazily(async () =>
+    (await import('./console/console.js')).createConsole(monitor, status, admission),
+  );
+  const toConsole = (route: keyof Console) => async (context: Context<HttpEnv>) =>
+    (await loadConsole())[route](context);
+
   const routes = new Hono<HttpEnv>()
-    .get('/', (context) =>
+    .get('/', async (context) =>
       context.req.header('Accept')?.includes('text/html')
-        ? context.html(PAGE, 200, HEADERS)
+        ? toConsole('page')(context)
         : context.text(
             `${identity.name}\nOpen this address in a browser, connect a Nostr client to it, or see /openapi.json.\n`,
           ),
     )
-    .get('/status.css', (context) => context.body(STYLE, 200, { ...HEADERS, 'Content-Type': 'text/css' }))
-    .get('/status.js', (context) =>
-      context.body(script, 200, { ...HEADERS, 'Content-Type': 'text/javascript; charset=utf-8' }),
-    )
+    .get('/status.css', toConsole('style'))
+    .get('/status.js', toConsole('script'))
+    .get('/console/:module', toConsole('script'))
+    .get('/v1/console', toConsole('overview'))
+    .get('/v1/console/tail', toConsole('tail'))
+    .post('/v1/console/session', toConsole('signIn'))
+    .get('/v1/console/admin', toConsole('admin'))
+    .get('/v1/console/quarantine/:id', toConsole('heldEvent'))
     .get('/v1/status', (context) => context.json(status()))
-    .get('/metrics', async (context) =>
-      context.body(await metrics.metrics(), 200, { 'Content-Type': metrics.contentType }),
-    );
+    .get('/metrics', async (context) => {
+      const { text, contentType } = await (await metrics())();
+      return context.body(text, 200, { 'Content-Type': contentType });
+    });
   return { routes, read: status };
 }

@@ -66,3 +66,26 @@ export interface Gauges {
   /** Bytes that wait to be sent, over all connections. */
   readonly backlogBytes: number;
 }
+
+export type MirrorState = 'connecting' | 'catching_up' | 'live' | 'interrupted';
+
+export interface MirrorProgress {
+  readonly state: MirrorState;
+  /** Why it is interrupted. */
+  readonly cause: string | undefined;
+  /** The time since it was last known to miss nothing. */
+  readonly lagMs: number;
+  /** At most this many events are still to be sent. Unknown for a mirror that receives. */
+  readonly behind: number | undefined;
+}
+
+/** One direction of one entry in the file of peers. */
+export interface MirrorGauges {
+  /** What anyone may be told: the name that the operator gave it, or else its place in the file. */
+  readonly name: string;
+  readonly url: string;
+  readonly speaks: Protocol;
+  readonly direction: 'up' | 'down';
+  /** Absent while another node of the cluster does the mirroring. */
+  readonly progress: MirrorProgress | undefined;
+}

@@ -4,6 +4,7 @@ import type { Home } from '../network/federation/border.js';
 import { PeerMirrors } from '../network/federation/mirrors.js';
 import { readPeers } from '../network/federation/peers-file.js';
 import { Resolver } from '../network/federation/resolver.js';
+import type { MirrorGauges } from '../relay/stats.js';
 import { oneAtATime } from '../relay/turn.js';
 import type { Anp2 } from '../society/anp2.js';
 import { type Log, throttled } from './log.js';
@@ -11,6 +12,7 @@ import { type Log, throttled } from './log.js';
 export interface Federation {
   /** Reads the file again. If it is broken, this rejects and nothing changes. */
   reload(): Promise<void>;
+  gauges(): MirrorGauges[];
   /** Before the relay closes. */
   stop(): Promise<void>;
 }
@@ -66,5 +68,5 @@ export async function startFederation(
     peers = readPeers(path);
     await apply();
   };
-  return { reload, stop };
+  return { reload, gauges: () => mirrors.gauges(peers), stop };
 }

@@ -10,7 +10,15 @@ import type { Bus } from './bus.js';
 const [POLL_MS, POLL_WITH_BUS_MS] = [100, 1000];
 const MAX_BATCH_BYTES = 512 * 1024;
 
+const buses = new WeakMap<Relay, Bus>();
+
+/** The bus by which the relay has joined its cluster, if it has one. */
+export function busOf(relay: Relay): Bus | undefined {
+  return buses.get(relay);
+}
+
 function shareOver(bus: Bus, relay: Relay): void {
+  buses.set(relay, bus);
   const { groups } = backstageOf(relay);
   let [passing, bytes, place] = [[] as EventRecord[], 0, 0];
   const flush = (): void => {

@@ -10,6 +10,7 @@ import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';
 import { Intake } from './intake.js';
 import type { PeerConfig } from './peers-file.js';
+import type { Progress } from './progress.js';
 
 export const CONNECT_TIMEOUT_MS = 10_000;
 /** A quiet peer is asked something this often, and must have spoken by the next time. */
@@ -24,6 +25,7 @@ export async function pullNative(
   bookmark: Bookmark,
   signal: AbortSignal,
   connected: () => void,
+  progress: Progress,
 ): Promise<never> {
   const opening = AbortSignal.any([signal, AbortSignal.timeout(CONNECT_TIMEOUT_MS)]);
   const options = { format: 'binary', noise: true, relayKey: config.relay_key, signal: opening } as const;
@@ -37,13 +39,17 @@ export async function pullNative(
   let heard = true;
   let earlier: Promise<unknown> = Promise.resolve();
   const advance = (storing: Promise<unknown> | undefined, cursor: string | undefined): void => {
-    earlier = Promise.all([earlier, storing]).then(
-      () => cursor && cursor.length <= MAX_CURSOR_LENGTH && bookmark.moveTo(cursor),
-    );
+    const done = progress.begin();
+    earlier = Promise.all([earlier, storing]).then(() => {
+      done();
+      if (cursor && cursor.length <= MAX_CURSOR_LENGTH) bookmark.moveTo(cursor);
+    });
     earlier.catch(end);
   };
   let intake: Intake | undefined;
   let probe: NodeJS.Timeout | undefined;
+  /** Its answer comes behind all that the peer had queued, so the wait for it is lag. */
+  let probeAnswered: (() => void) | undefined;
   const inTurn = oneAtATime();
   let refetch: { storing: Promise<unknown>; done(storing: Promise<unknown>): void } | undefined;
   /** What an agent signed while it was `invite_only` was passed over. */
@@ -76,8 +82,15 @@ export async function pullNative(
     if (received.type !== 'error' && 'subId' in received && received.subId === REFETCH) refetched(received);
     else if (received.type === 'subscribed') connected();
     else if (received.type === 'event' && intake) advance(bringIn(received.event), received.cursor);
-    else if (received.type === 'eose') advance(undefined, received.cursor);
-    else if (received.type === 'error' && received.subId !== 'probe') {
+    else if (received.type === 'eose')
+      advance(
+        earlier.then(() => progress.caughtUp()),
+        received.cursor,
+      );
+    else if (received.type === 'error' && received.subId === 'probe') {
+      probeAnswered?.();
+      probeAnswered = undefined;
+    } else if (received.type === 'error') {
       // The peer has another store than before, so its log is read anew.
       if (received.code === 'invalid_message' && received.subId === REPLICA_SUB_ID) bookmark.moveTo(START_CURSOR);
       end(new Error(received.message));
@@ -101,6 +114,7 @@ export async function pullNative(
         end(new Error(`the peer was silent for ${PROBE_MS} ms`));
       }
       heard = false;
+      probeAnswered ??= progress.begin();
       link.send({ type: 'unsubscribe', subId: 'probe' });
     }, PROBE_MS).unref();
     return await ended;

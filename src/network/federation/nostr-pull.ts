@@ -4,6 +4,7 @@ import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';
 import { nostrFilterOf } from './nostr-remote.js';
 import { NostrSession } from './nostr-sync.js';
+import type { Progress } from './progress.js';
 
 /** Without NIP-77, an event is missed if it was dated further back than this when it reached a peer that was out of touch. */
 const SLACK_SECONDS = 3600;
@@ -15,6 +16,7 @@ export function pullNostr(
   bookmark: Bookmark,
   signal: AbortSignal,
   connected: () => void,
+  progress: Progress,
 ): Promise<never> {
   return NostrSession.run(border, signal, async (session) => {
     const { remote } = session;
@@ -24,7 +26,10 @@ export function pullNostr(
     for (const filter of border.filters) {
       await remote.request(
         { ...nostrFilterOf(filter), limit: 1 },
-        (json) => void session.bringIn(json),
+        (json) => {
+          const done = progress.begin();
+          session.bringIn(json).then(done, done);
+        },
         (cause) => remote.close(cause),
       );
     }
@@ -36,6 +41,7 @@ export function pullNostr(
       await (found ? session.download(found.need) : session.downloadSince(filter, since));
     }
     bookmark.moveTo(startedAt);
+    progress.caughtUp();
     const marking = setInterval(() => bookmark.moveTo(now()), MARK_MS).unref();
     throw await remote.closed.finally(() => clearInterval(marking));
   });

@@ -18,6 +18,11 @@ const SCHEMES = { nostr: /^wss?:/, anp2: /^https?:/ };
 
 const peerSchema = z.strictObject({
   url: z.url(),
+  /** For the metrics and the console, which anyone may read and so do not show the URL. */
+  name: z
+    .string()
+    .regex(/^[A-Za-z][\w.-]{0,63}$/, { error: 'must be a letter, then up to 63 letters, digits, dots, dashes or _' })
+    .optional(),
   speaks: z.enum(['aether', 'nostr', 'anp2']).default('aether'),
   /** `up` is from here to there. */
   direction: z.enum(['up', 'down', 'both', 'none']),
@@ -31,7 +36,9 @@ const peerSchema = z.strictObject({
   topics: z.array(z.string().min(1)).default([]),
 });
 
-export interface PeerConfig extends Omit<z.output<typeof peerSchema>, 'filters'> {
+export interface PeerConfig extends Omit<z.output<typeof peerSchema>, 'filters' | 'name'> {
+  /** As given, or else its place in the file, from 1. */
+  readonly name: string;
   readonly filters: readonly Filter[];
   /** The same as the native protocol writes them. */
   readonly filterJson: readonly JsonObject[];
@@ -57,7 +64,7 @@ function asSent(typed: JsonObject): JsonObject {
   return Object.fromEntries(fields);
 }
 
-function peerOf(given: z.output<typeof peerSchema>): PeerConfig {
+function peerOf(given: z.output<typeof peerSchema>, name: string): PeerConfig {
   const { url, speaks, direction, relay_key: relayKey, bootstrap, topics } = given;
   if (speaks === 'aether') dialer(url);
   else if (!SCHEMES[speaks].test(url))
@@ -79,7 +86,7 @@ function peerOf(given: z.output<typeof peerSchema>): PeerConfig {
     json.length > 0 ? parseFilters(json, 'query', { defaultLimit: Infinity, maxLimit: Infinity }) : [];
   const filters = read(filterJson);
   const withdrawalJson = withdrawalsOf(filters, speaks);
-  return { ...given, filterJson, filters, withdrawalJson, withdrawals: read(withdrawalJson) };
+  return { ...given, name, filterJson, filters, withdrawalJson, withdrawals: read(withdrawalJson) };
 }
 
 /** Throws one line that names the peer and the field at fault. */
@@ -87,9 +94,12 @@ export function readPeers(path: string): PeerConfig[] {
   const json = readYamlFile(path, isTagFilter);
   let where = '';
   try {
-    return parsed(z.strictObject({ peers: z.array(peerSchema).max(MAX_PEERS) }), json, '').peers.map((peer, i) => {
+    const { peers } = parsed(z.strictObject({ peers: z.array(peerSchema).max(MAX_PEERS) }), json, '');
+    return peers.map((peer, i) => {
       where = `peers.${i}: `;
-      return peerOf(peer);
+      if (peer.name !== undefined && peers.findIndex(({ name }) => name === peer.name) < i)
+        throw new Error(`an earlier peer has the name ${quoted(peer.name)}`);
+      return peerOf(peer, peer.name ?? String(i + 1));
     });
   } catch (error) {
     throw new Error(`${path}: ${where}${messageOf(error)}`);

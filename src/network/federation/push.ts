@@ -8,6 +8,7 @@ import type { Relay } from '../../relay/relay.js';
 import { DrainWaiters } from '../../transport/drain.js';
 import type { Bookmark } from './bookmark.js';
 import type { Border } from './border.js';
+import type { Progress } from './progress.js';
 import { deliver, type Remote } from './remote.js';
 
 /** A bookmark that the store does not know, as when part of it was restored, must not stop the mirror for good. */
@@ -20,8 +21,23 @@ function placeOf({ place = START_CURSOR }: Bookmark, { cursors, head }: Relay): 
   }
 }
 
+/** How much of the log lies past the bookmark. */
+export function unreadAfter(bookmark: Bookmark, relay: Relay): number {
+  try {
+    return relay.head - relay.cursors.parse(bookmark.place ?? START_CURSOR, relay.head);
+  } catch {
+    return relay.head;
+  }
+}
+
 /** Always rejects: with the signal's reason, or with why the connection or the subscription ended. */
-export function push(border: Border, remote: Remote, bookmark: Bookmark, signal: AbortSignal): Promise<never> {
+export function push(
+  border: Border,
+  remote: Remote,
+  bookmark: Bookmark,
+  signal: AbortSignal,
+  progress: Progress,
+): Promise<never> {
   const { relay, anp2 } = border.home;
   const [waiters, ended] = [new DrainWaiters(), new AbortController()];
   let earlier: Promise<unknown> = Promise.resolve();
@@ -39,7 +55,11 @@ export function push(border: Border, remote: Remote, bookmark: Bookmark, signal:
     const outlet = { buffered: 0, drained: () => waiters.wait(), pause() {}, resume() {}, evict: end };
     const peer = border.connect(outlet);
     const advance = (sending: Promise<unknown>, cursor: string | undefined): void => {
-      earlier = Promise.all([earlier, sending]).then(() => cursor && !ended.signal.aborted && bookmark.moveTo(cursor));
+      const done = progress.begin();
+      earlier = Promise.all([earlier, sending]).then(() => {
+        done();
+        if (cursor && !ended.signal.aborted) bookmark.moveTo(cursor);
+      });
       earlier.catch(end);
     };
     const send = async (event: EventRecord): Promise<void> => {
@@ -62,7 +82,11 @@ export function push(border: Border, remote: Remote, bookmark: Bookmark, signal:
     };
     const sink = {
       event: (event: EventRecord) => advance(sendInFull(event), relay.cursorOf(event)),
-      caughtUp: (cursor: string) => advance(Promise.resolve(), cursor),
+      caughtUp: (cursor: string) =>
+        advance(
+          earlier.then(() => ended.signal.aborted || progress.caughtUp()),
+          cursor,
+        ),
       failed: end,
     };
     signal.addEventListener('abort', stop);
