@@ -7,6 +7,7 @@ import { Database } from '../../src/files/sqlite/database.js';
 import { backstageOf } from '../../src/relay/backstage.js';
 import { MemoryStore } from '../../storage/index.js';
 import { fileOf } from '../membrane/support.js';
+import { latch } from '../relay/harness.js';
 import { aether } from '../server/process.js';
 import { call } from '../support/doors.js';
 import { tempFolder } from '../support/relay.js';
@@ -205,6 +206,38 @@ test.each(['kept', 'lost'])('files that are behind catch up, with the notes of r
   if (notes === 'lost') await store.writeState('removals.1', JSON.stringify({ number: 1025, events: [] }));
   expect(await views(await societyOf({ ...settings, data: stale }, first.clock))).toEqual(expected);
 });
+
+test.each(['profile', 'capability', 'revocation'])(
+  'removing a %s that the census has not read yet leaves the earlier declarations current',
+  async (what) => {
+    const store = new MemoryStore();
+    const { say, read, relay } = await societyOf({ store });
+    const [log, reading, mayRead] = [store.log.bind(store), latch(), latch()];
+    const declare = async (kind: number, name: string) => say(inner, kind, { name, capabilities: [{ name }] });
+    await declare(4, 'oldest');
+    const current = await declare(4, 'first');
+    await read('/capabilities');
+    store.log = async (request) => {
+      reading.open();
+      await mayRead.opened;
+      return log(request);
+    };
+    // The census reads these two only when the ledger already has the next event.
+    await declare(0, 'first');
+    await say(inner, 9, '', [['e', (await say(inner, 1)).id]]);
+    const asked = read('/capabilities');
+    await reading.opened;
+    const unread =
+      what === 'revocation'
+        ? await say(inner, 9, '', [['e', current.id]])
+        : await declare(what === 'profile' ? 0 : 4, 'second');
+    mayRead.open();
+    await asked;
+    await relay.remove([unread], 'for good');
+    expect((await read('/capabilities')).capabilities).toMatchObject([{ capability: 'first' }]);
+    expect((await read('/agents?name=first')).agents).toMatchObject([{ agent_id: inner.pubkey }]);
+  },
+);
 
 test('a start and a removal read nothing of the log that the files have', async () => {
   const store = new MemoryStore();

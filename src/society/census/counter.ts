@@ -25,7 +25,7 @@ import { branchesOf, MAIN } from '../ledger/placement.js';
 import { declaredIn } from '../ledger/versions.js';
 import { ALL_OF_ANP2, hasAnp2Events, positionOf } from '../place.js';
 import { DETAILED_KINDS, detailOf } from './details.js';
-import { type Batch, LINE, type Names, type Progress, type Row, STATE } from './rows.js';
+import { type Batch, type Declaration, LINE, type Names, type Progress, type Row, STATE } from './rows.js';
 import type { CensusApi } from './worker.js';
 
 /** A Nostr deletion withdraws mirrors. */
@@ -168,7 +168,16 @@ export class Counter {
       await this.#judgeAgent(agent, Infinity);
     // One that has no row yet may have been a revocation too, of which the ledger knew.
     if (rows.length < removed.length || rows.some(({ kind }) => kind === KIND.revoke)) await this.#judgeFallen();
+    if (rows.length < removed.length) await this.#declareAgain(removed);
     await this.save({ removed, declared: this.#declaredAfter(rows) }, { removals: count + 1 });
+  }
+
+  async #declareAgain(removed: readonly number[]): Promise<void> {
+    const unsettled = await this.worker.call('unsettledBy', removed);
+    while (unsettled.length > 0) {
+      const declared = unsettled.splice(0, EVENTS_PER_STEP).map(({ agent, kind }) => this.#declarationOf(agent, kind));
+      await this.worker.call('apply', { declared });
+    }
   }
 
   async #judgeFallen(): Promise<void> {
@@ -238,13 +247,17 @@ export class Counter {
   }
 
   /** The current profiles and capabilities, where these rows may have changed which those are. */
-  #declaredAfter(rows: readonly Row[]): NonNullable<Batch['declared']> {
+  #declaredAfter(rows: readonly Row[]): Declaration[] {
     return DECLARING_KINDS.flatMap((declaring) => {
       const bearing = rows.filter(({ kind }) => kind === declaring || kind === KIND.revoke);
-      return [...new Set(bearing.map(({ author }) => author))].map(
-        (agent) => [agent, declaring, currentVersion(this.#society, agent, declaring)?.seq ?? null] as const,
-      );
+      return [...new Set(bearing.map(({ author }) => author))].map((agent) => this.#declarationOf(agent, declaring));
     });
+  }
+
+  #declarationOf(agent: string, kind: number): Declaration {
+    const seq = currentVersion(this.#society, agent, kind)?.seq ?? null;
+    const [latest] = this.#society.ledger.versions.of(agent, kind, 1);
+    return { agent, kind, seq, passesOver: latest !== undefined && latest.seq !== seq };
   }
 
   async #rowsOf(events: readonly EventRecord[]): Promise<Row[]> {

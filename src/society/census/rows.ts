@@ -52,13 +52,22 @@ export interface Progress extends Place {
   readonly branches: string;
 }
 
+/** An agent's current profile or capabilities. The ledger says which that is, and may be ahead of the census. */
+export interface Declaration {
+  readonly agent: string;
+  readonly kind: number;
+  /** Its number in the log. */
+  readonly seq: number | null;
+  /** Whether the agent has a later one that does not count. */
+  readonly passesOver: boolean;
+}
+
 /** Applied as a whole. */
 export interface Batch {
   /** New events, and old ones that have been judged again. */
   readonly rows?: readonly Row[];
   readonly removed?: readonly number[];
-  /** Each agent's current profile or capabilities, by its number in the log. */
-  readonly declared?: readonly (readonly [agent: string, kind: number, seq: number | null])[];
+  readonly declared?: readonly Declaration[];
   readonly weights?: Weights;
   readonly progress?: Progress;
 }

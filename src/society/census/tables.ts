@@ -12,7 +12,7 @@ import { BEATS_SCHEMA, Beats } from './beats.js';
 import type { Book, Kept, Sql } from './book.js';
 import { OFFERS_SCHEMA, Offers } from './offers.js';
 import { PROFILES_SCHEMA, Profiles } from './profiles.js';
-import { type Batch, LINE, type Names, STATE } from './rows.js';
+import { type Batch, type Declaration, LINE, type Names, STATE } from './rows.js';
 import { TASKS_SCHEMA, Tasks } from './tasks.js';
 import { TRUST_SCHEMA, TrustGraph } from './trust-graph.js';
 
@@ -38,6 +38,8 @@ export const CENSUS_SCHEMA = `
   CREATE INDEX events_withheld ON events (state, at) WHERE state > ${STATE.closed};
   CREATE INDEX declarations ON events (author, kind) WHERE declared;
   CREATE INDEX events_fallen ON events (seq) WHERE NOT stands;
+  CREATE TABLE unsettled (agent BLOB, kind INTEGER, seq INTEGER, PRIMARY KEY (agent, kind)) WITHOUT ROWID;
+  CREATE INDEX unsettled_by_seq ON unsettled (seq);
   CREATE TABLE tallies (n INTEGER PRIMARY KEY, sort INTEGER, name, count INTEGER, first INTEGER, last INTEGER);
   CREATE UNIQUE INDEX tallies_by_name ON tallies (sort, name);
   CREATE INDEX tallies_by_time ON tallies (sort, last DESC, name) WHERE sort <= ${TALLY.capability};
@@ -51,6 +53,12 @@ export const CENSUS_SCHEMA = `
  * log, so that new events touch few of its pages. For branches and capabilities it is all part 0.
  */
 const EVENTS_PER_PART = 2 ** 16;
+
+/**
+ * `unsettled` has the declarations that were chosen by an event which may have no row yet, and whose removal would then
+ * name no agent. `seq` is the declaration itself, or this where a later one was passed over, as for a revocation.
+ */
+const ANY_EVENT = 0;
 
 /** What one batch does to one total. */
 interface Change {
@@ -120,20 +128,28 @@ export class CensusTables {
         this.#replace(old, { ...row, declared: old?.declared ?? 0 });
     }
     for (const seq of removed) this.#replace(this.rowAt(seq), undefined);
-    for (const [agent, kind, seq] of declared) {
-      const old = this.sql<Kept>(`SELECT ${COLUMNS} FROM events WHERE author = unhex(?) AND kind = ? AND declared`).get(
-        agent,
-        kind,
-      );
-      if (old?.seq === seq) continue;
-      const current = seq === null ? undefined : this.rowAt(seq);
-      if (old) this.#replace(old, { ...old, declared: 0 });
-      if (current) this.#replace(current, { ...current, declared: 1 });
-    }
+    for (const declaration of declared) this.#declare(declaration);
     for (const change of this.#changes.values()) this.#settle(change);
     this.#changes.clear();
     for (const book of new Set(this.#books.values())) book.settle?.();
     if (weights) this.trust.weigh(weights);
+  }
+
+  /** Whose declarations may be others, now that these events have gone unread. */
+  unsettledBy(removed: readonly number[]): Pick<Declaration, 'agent' | 'kind'>[] {
+    const select = this.sql<Declaration>('SELECT lower(hex(agent)) AS agent, kind FROM unsettled WHERE seq = ?');
+    return [ANY_EVENT, ...removed].flatMap((seq) => select.all(seq));
+  }
+
+  #declare({ agent, kind, seq, passesOver }: Declaration): void {
+    const select = this.sql<Kept>(`SELECT ${COLUMNS} FROM events WHERE author = unhex(?) AND kind = ? AND declared`);
+    const [old, current] = [select.get(agent, kind), seq === null ? undefined : this.rowAt(seq)];
+    if (passesOver || (seq !== null && !current))
+      this.sql('INSERT OR REPLACE INTO unsettled VALUES (unhex(?), ?, ?)').run(agent, kind, passesOver ? ANY_EVENT : seq);
+    else this.sql('DELETE FROM unsettled WHERE agent = unhex(?) AND kind = ?').run(agent, kind);
+    if (old?.seq === seq) return;
+    if (old) this.#replace(old, { ...old, declared: 0 });
+    if (current) this.#replace(current, { ...current, declared: 1 });
   }
 
   #replace(old: Kept | undefined, row: Kept | undefined): void {

@@ -48,7 +48,7 @@ const api = {
   } {
     let warning: string | undefined;
     const open = (): ViewFile =>
-      ViewFile.open({ path, schema: CENSUS_SCHEMA, basis: basis + JSON.stringify(terms) }, (cause) => {
+      ViewFile.open({ path, schema: CENSUS_SCHEMA, basis: basis + JSON.stringify(terms) + CENSUS_SCHEMA }, (cause) => {
         warning = cause;
       });
     drop();
@@ -76,6 +76,8 @@ const api = {
   },
 
   rowsAt: (seqs: readonly number[]): Row[] => seqs.flatMap((seq) => opened().tables.rowAt(seq) ?? []),
+
+  unsettledBy: (removed: readonly number[]) => opened().tables.unsettledBy(removed),
 
   /** The ids of the latest events in a state other than open or closed. */
   withheld: ({ state, limit }: { state: number; limit: number }): string[] =>
