@@ -7,7 +7,6 @@ import { AddressTally } from '../transport/address.js';
 import { Allowance } from './allowance.js';
 import { setBackstage } from './backstage.js';
 import { Core, type CoreOptions, shuttingDown } from './core.js';
-import { Lineage } from './gate/lineage.js';
 import { Groups } from './groups/groups.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { OWN_KINDS, ownRecordsOf } from './own-records.js';
@@ -49,7 +48,6 @@ export class Relay {
   readonly #warden: Warden;
   readonly #groups: Groups;
   readonly #probe: StoreProbe;
-  readonly #lineage: Lineage;
 
   private constructor(
     core: Core,
@@ -70,7 +68,6 @@ export class Relay {
     this.difficulty = core.difficulty;
     this.stats = core.stats;
     this.isShared = core.store.shared !== undefined;
-    this.#lineage = new Lineage(core.store, core.now);
     setBackstage(this, {
       store: core.store,
       gate: core.gate,
@@ -239,7 +236,7 @@ export class Relay {
 
   /** Takes stored events out, and first their copies, so that a crash leaves no copy without its source. */
   async remove(events: readonly EventRecord[], removal: Removal): Promise<void> {
-    for await (const copies of this.#lineage.copiesOf(events)) await this.removals.remove(copies, removal);
+    for await (const copies of this.#core.gate.lineage.copiesOf(events)) await this.removals.remove(copies, removal);
     await this.removals.remove(events, removal);
   }
 

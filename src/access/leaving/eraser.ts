@@ -4,9 +4,7 @@ import { tagged } from '../../event/filter/filter.js';
 import type { EventRecord } from '../../event/record.js';
 import { PROTOCOLS } from '../../event/rules.js';
 import { backstageOf } from '../../relay/backstage.js';
-import { Lineage } from '../../relay/gate/lineage.js';
 import { storedMatches } from '../../relay/gate/links.js';
-import { MirrorLinks } from '../../relay/gate/mirror-links.js';
 import type { Relay } from '../../relay/relay.js';
 import { tracesOf } from './traces.js';
 
@@ -82,8 +80,8 @@ export class Eraser {
 
   /** Copies go first, so that a crash leaves none without its source. */
   async #remove(traces: readonly EventRecord[]): Promise<void> {
-    const { store, removals } = backstageOf(this.relay);
-    const [lineage, mirrors] = [new Lineage(store, this.relay.now), new MirrorLinks(store)];
+    const { store, removals, gate } = backstageOf(this.relay);
+    const [{ lineage }, { mirrors }] = [gate, gate.lineage];
     const remove = async (events: readonly EventRecord[]): Promise<void> => {
       // The bridge takes out its own mirrors, once it has told those who hold them.
       const isOwn = await Promise.all(events.map((event) => event.protocol !== 'nostr' && mirrors.isOwn(event)));

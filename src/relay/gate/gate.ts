@@ -10,21 +10,21 @@ import { Lineage, type Sources } from './lineage.js';
 /** The one place that says whether a reader, or an exit, may have an event. A copy passes only if its sources do. */
 export class Gate {
   readonly policies: Policy[];
-  readonly #lineage: Lineage;
+  readonly lineage: Lineage;
   readonly #sources = new WeakMap<EventRecord, Sources>();
   /** An event goes to all its subscribers in a row. */
   #lastOriginal: EventRecord | undefined;
 
   constructor(store: Store, now: () => number, privateKinds: ReadonlySet<number>) {
     this.policies = [nostrPrivacy(privateKinds), ownRecordPrivacy];
-    this.#lineage = new Lineage(store, now);
+    this.lineage = new Lineage(store, now);
   }
 
   /** Looks up what the copies among these events were made from. Until that is done, `mayRead` withholds them. */
   trace(events: readonly EventRecord[]): Promise<void> | undefined {
     const copies = events.filter(mayBeCopy);
     if (copies.length === 0) return undefined;
-    return this.#lineage.sourcesOf(copies).then((found) => {
+    return this.lineage.sourcesOf(copies).then((found) => {
       for (const [copy, sources] of found) this.#sources.set(copy, sources);
     });
   }

@@ -18,13 +18,13 @@ const COPIES_PER_STEP = 200;
 export type Sources = readonly EventRecord[] | 'gone';
 
 export class Lineage {
-  readonly #mirrors: MirrorLinks;
+  readonly mirrors: MirrorLinks;
 
   constructor(
     private readonly store: Shelf,
     private readonly now: () => number,
   ) {
-    this.#mirrors = new MirrorLinks(store);
+    this.mirrors = new MirrorLinks(store);
   }
 
   /** Behind a reduced copy, a source keeps its id and author but has that copy's content: the rest is gone from it. */
@@ -82,18 +82,18 @@ export class Lineage {
   async *orphansOf(ids: Iterable<string>): AsyncGenerator<EventRecord[]> {
     const filter = { protocols: PROTOCOLS, tags: tagged('proxy', ids) };
     for await (const mirrors of inBatches(storedMatches(this.store, filter, 0, Infinity))) {
-      const links = await this.#mirrors.of(mirrors, 0);
+      const links = await this.mirrors.of(mirrors, 0);
       const orphans: EventRecord[] = [];
       for (const mirror of mirrors) {
         const isGone = links.get(mirror) === 'gone' && claimedOriginalOf(mirror)?.author !== undefined;
-        if (isGone && !(await this.#mirrors.isOwn(mirror))) orphans.push(mirror);
+        if (isGone && !(await this.mirrors.isOwn(mirror))) orphans.push(mirror);
       }
       yield orphans;
     }
   }
 
   async #linksOf(events: readonly EventRecord[], now: number): Promise<Map<EventRecord, Link[] | 'gone'>> {
-    const [mirrors, carriers] = await Promise.all([this.#mirrors.of(events, now), carrierLinks(this.store, events)]);
+    const [mirrors, carriers] = await Promise.all([this.mirrors.of(events, now), carrierLinks(this.store, events)]);
     return new Map([...mirrors, ...carriers]);
   }
 }

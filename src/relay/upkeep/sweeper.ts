@@ -2,7 +2,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { deletionTargets } from '../../event/deletion.js';
 import type { EventRecord } from '../../event/record.js';
 import { backstageOf } from '../backstage.js';
-import { Lineage } from '../gate/lineage.js';
 import type { Relay } from '../relay.js';
 import { queryPages } from '../store.js';
 import { filterFor, type RetentionRule, ruleFor } from './retention.js';
@@ -45,7 +44,7 @@ export async function sweep(relay: Relay, rules: readonly RetentionRule[], signa
 
 /** Removes the mirrors that other relays' bridges made of deleted events. This relay's bridge withdraws its own. */
 async function sweepMirrors(relay: Relay, deletedIds: string[]): Promise<void> {
-  const lineage = new Lineage(backstageOf(relay).store, relay.now);
+  const { lineage } = backstageOf(relay).gate;
   while (deletedIds.length > 0) {
     for await (const orphans of lineage.orphansOf(deletedIds.splice(0, EVENTS_PER_STEP)))
       if (orphans.length > 0) await relay.remove(orphans, 'for good');
