@@ -31,7 +31,7 @@ export interface Site {
   readonly store: ManagedStore;
   /** Puts the events through the pipeline. Calls take effect in order. */
   import(events: readonly EventRecord[]): Promise<ImportResult[]>;
-  /** Removes the events for good. */
+  /** Removes these events for good, but not their copies. */
   erase(events: readonly EventRecord[]): Promise<void>;
   /** Takes what is left of erased events out of the files of ANP2's views. */
   scrubViews(): Promise<void>;

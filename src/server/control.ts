@@ -43,8 +43,9 @@ function controlCalls(
     usesStorage: (named: string) => named === storage,
     sync: (request: SyncRequest) => syncWith({ anp2, membrane }, request, gone),
     import: (bytes: Uint8Array) => importEvents(importer, unpackEvents(bytes)),
+    /** The command has looked up their copies, and sent those first. */
     async remove({ bytes, removal }: { bytes: Uint8Array; removal: Removal }) {
-      await relay.remove(unpackEvents(bytes), removal);
+      await backstageOf(relay).removals.remove(unpackEvents(bytes), removal);
       return store.head;
     },
     async manageGroups({ order, owner }: { order: GroupOrder; owner: string | undefined }) {

@@ -47,16 +47,19 @@ const ANY_NUMBER = Number.MAX_SAFE_INTEGER;
 
 type Search = Omit<Filter, 'limit'>;
 
-/** `now` is 0 to include what has expired. */
+/** `now` is 0 to include what has expired. Each page is read when it is asked for. */
+export function storedPages(store: Shelf, filter: Search, limit: number, now = 0): AsyncGenerator<EventRecord[]> {
+  return queryPages(store, { filter: { ...filter, limit: Infinity }, limit, upTo: ANY_NUMBER, now });
+}
+
 export async function* storedMatches(
   store: Shelf,
   filter: Search,
   now = 0,
   most = MAX_EVENTS_READ,
 ): AsyncGenerator<EventRecord> {
-  const request = { filter: { ...filter, limit: Infinity }, limit: PAGE_EVENTS, upTo: ANY_NUMBER, now };
   let left = most;
-  for await (const page of queryPages(store, request)) {
+  for await (const page of storedPages(store, filter, PAGE_EVENTS, now)) {
     yield* page;
     left -= page.length;
     if (left <= 0) return;
