@@ -13,6 +13,7 @@ import { LARGE_QUERIES, QUERIES } from './queries.js';
 import { asMarkdown, reportOf } from './report.js';
 import { type Run, SCENARIOS, type Scenarios } from './scenarios.js';
 import { SEARCH } from './search.js';
+import { STARTUP } from './startup.js';
 import { LOAD } from './stress/load.js';
 import { OVERSIZED } from './stress/oversized.js';
 import { READERS } from './stress/readers.js';
@@ -75,6 +76,7 @@ function chosenScenarios(): Scenarios {
   if (flags.link) return LINK;
   if (flags.stress) return { ...OVERSIZED, ...READERS, ...LOAD };
   return {
+    ...STARTUP,
     ...SCENARIOS,
     ...ORDINARY_CLIENTS,
     ...QUERIES,

@@ -12,7 +12,7 @@ export type RelayProcess = Readonly<Record<'quic' | 'tcp' | 'ws' | 'http' | 'key
   readonly pid: number;
 };
 
-const MAIN = fileURLToPath(new URL('../src/cli/main.js', import.meta.url));
+export const MAIN: string = fileURLToPath(new URL('../src/cli/main.js', import.meta.url));
 
 export async function withFolder<Result>(work: (folder: string) => Promise<Result>): Promise<Result> {
   const folder = mkdtempSync(join(tmpdir(), 'aether-bench-'));
@@ -27,7 +27,7 @@ export interface Site {
 }
 
 /** On loopback, but with the datagrams and the child process that QUIC has between two machines. */
-const AS_IF_DISTANT: Site = { launcher: [], flags: ['--small-datagrams', '--quic-isolation', 'on'] };
+export const AS_IF_DISTANT: Site = { launcher: [], flags: ['--small-datagrams', '--quic-isolation', 'on'] };
 export const SAME_MACHINE: Site = { launcher: [], flags: [] };
 const USUAL_FLAGS = '--port 0 --quic-port 0 --tcp-port 0 --rate-limit 0 --log-level error'.split(' ');
 

@@ -10,14 +10,7 @@ import { type Figure, type Rate, rate, type Target, time, under, within } from '
 import { percentile } from './measure.js';
 import { nostrDoor } from './nostr-door.js';
 import { readingDoor } from './reading-door.js';
-import {
-  folderBytes,
-  type RelayProcess,
-  residentMegabytes,
-  SAME_MACHINE,
-  withFolder,
-  withRelay,
-} from './relay-process.js';
+import { folderBytes, type RelayProcess, SAME_MACHINE, withFolder, withRelay } from './relay-process.js';
 import { TEN_RULES } from './rules.js';
 import { sdkDoor } from './sdk-door.js';
 import { deliveryTimes, fanOut, ingest, pageTime, publishRate, readBack } from './workloads.js';
@@ -125,11 +118,6 @@ export const SCENARIOS: Scenarios = {
   'QUIC, latency': (run) =>
     withRelay(async (relay) => {
       const dial: Dial = () => sdkDoor(relay);
-      const idle: Figure = {
-        name: 'memory, idle, with the QUIC process',
-        value: residentMegabytes(relay.pid),
-        unit: 'MB',
-      };
       const ephemeral = run.events('ephemeral', run.count / 3);
       const quiet = await deliveryTimes(dial, ephemeral.slice(0, ephemeral.length / 2));
       const stored = await deliveryTimes(dial, new Crowd('aether').sign(STORED_KIND, run.count / 10));
@@ -149,7 +137,6 @@ export const SCENARIOS: Scenarios = {
           text: 'a sync + 0.5 ms',
           met: (ms, { syncMs }) => ms <= syncMs + 0.5,
         }),
-        idle,
       ];
     }),
 
@@ -203,9 +190,7 @@ export const LOOPBACK: Scenarios = {
     const ingested = await local((relay) => quicIngest(relay, run.events('ephemeral'), 'binary'));
     const fanned = await local((relay) => quicFanOut(relay, run.events('stored', run.count / 5)));
     const times = await local((relay) => deliveryTimes(() => sdkDoor(relay), run.events('ephemeral', run.count / 6)));
-    const idle = await local(async ({ pid }) => residentMegabytes(pid));
     return [
-      { name: 'one machine, memory, idle', value: idle, unit: 'MB', target: under(200, 'MB') },
       rate('one machine, binary, ephemeral', ingested),
       rate('one machine, fan-out to 100', fanned),
       ...latencies('one machine, publish to delivery, ephemeral', times),
