@@ -29,7 +29,7 @@ function publishCommand(): Command {
     addRelayFlags(lazily(new Command('publish'), () => import('./publish.js'), 'publish')),
     'sign, and sign in, with the key in this file; without it, a throwaway key signs',
   )
-    .description("sign and publish events, and print the relay's acks as JSON Lines")
+    .description("sign and publish events, and print the relay's answers as JSON Lines")
     .argument('[content]', 'the content, or - for the bytes of standard input')
     .option('--json', 'read JSON from standard input: signed events, or {kind, tags, content} to be signed')
     .addOption(protocolOption("what to sign in (default: the key file's own, or else aether)"))
@@ -54,7 +54,7 @@ function subscribeCommand(): Command {
     .option('--after <cursor>', 'begin with everything stored after this cursor; 0 is the start')
     .option('--count <n>', 'exit after this many events', wholeNumber)
     .option('--group <name>', "share the events with the other members of this group of --key's")
-    .option('--durable', 'have the relay keep the place of the group, and settle each event once it is printed')
+    .option('--durable', 'have the relay keep the place of the group, and mark each event as done once it is printed')
     .option('--chain <file>', "capability tokens, as JSON, that let --key into another key's group");
   return addExamples(
     command,

@@ -65,7 +65,7 @@ export function dataCommands(): Command[] {
     addFilterFlags(
       dataCommand(
         'sync',
-        'find by NIP-77 where the store and a Nostr relay differ, and move those events',
+        'compare the store with a Nostr relay (NIP-77), and copy the events that are missing',
         'aether sync wss://relay.example --kind 0,1',
         'aether sync wss://relay.example --direction none',
       )

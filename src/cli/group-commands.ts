@@ -12,20 +12,22 @@ function groupCommand(action: GroupAction, description: string): Command {
 
 export function groupsCommand(): Command {
   const name = ['<name>', "the group's name"] as const;
-  const ids = ['[id...]', 'the events; without any, all that are dead'] as const;
+  const ids = ['[id...]', 'the events; without any, all that were given up'] as const;
   return addExamples(new Command('groups'), 'aether groups list', 'aether groups revive jobs --key team.key')
-    .description("look after durable groups: all of a data folder's, or with --key an owner's at any relay")
+    .description(
+      'look after durable groups (queues of jobs): those in a data folder, or with --key your own at any relay',
+    )
     .addCommand(groupCommand('list', 'print each group with its backlog, as JSON Lines').argument('[name]', name[1]), {
       isDefault: true,
     })
     .addCommand(groupCommand('dead', 'print the events that were given up, as JSON Lines').argument(...name))
     .addCommand(
-      groupCommand('revive', 'put dead events back, to be handed out again')
+      groupCommand('revive', 'put events that were given up back, to be handed out again')
         .argument(...name)
         .argument(...ids),
     )
     .addCommand(
-      groupCommand('discard', 'take events off the list of the dead')
+      groupCommand('discard', 'take events off the list of those that were given up')
         .argument(...name)
         .argument(...ids),
     )

@@ -23,25 +23,34 @@ export function policyCommands(): Command[] {
     .argument('<rules>', 'the rule file')
     .argument('[events]', 'a file as for import, or - for standard input', '-')
     .addOption(
-      new Option('--on <stage>', 'which rules to try').choices(['publish', 'read', 'egress']).default('publish'),
+      new Option('--on <stage>', 'which rules to try; egress is for events that are sent on to another relay')
+        .choices(['publish', 'read', 'egress'])
+        .default('publish'),
     )
-    .addOption(new Option('--door <name>', 'the door that they come by').choices(DOORS).default('quic'))
+    .addOption(
+      new Option('--door <name>', 'the listener, gateway or other way by which they arrive')
+        .choices(DOORS)
+        .default('quic'),
+    )
     .option('--address <ip>', "the client's address", ipAddress, '127.0.0.1')
     .option('--identity <key>', 'a key that the client has proved to hold; may be repeated', repeated(String))
-    .option('--destination <url>', 'where an egress is bound')
-    .option('--carriers', 'look into carriers, whose protocols must come earlier in the file');
+    .option('--destination <url>', 'with --on egress, where the events are sent')
+    .option(
+      '--carriers',
+      'look into carriers (events with a typed payload), whose protocols must come earlier in the file',
+    );
   const example = 'aether policy test rules.yaml events.jsonl --door nostr';
   addExamples(test, example);
   const ids = (name: string, description: string): Command =>
     new Command(name).description(description).argument('<id...>', "the events' ids");
   const admin = new Command('admin')
-    .description('call a method of NIP-86 on a data folder, such as to change an allow or ban list')
-    .argument('<method>', 'supportedmethods lists them')
+    .description('change or show the allow and ban lists of a data folder, by the management methods of NIP-86')
+    .argument('<method>', 'such as banpubkey; supportedmethods lists them all')
     .argument('[params...]');
   return [
     addExamples(new Command('policy'), example).description('work with rule files').addCommand(test),
     addExamples(new Command('quarantine'), 'aether quarantine list', 'aether quarantine release <id>')
-      .description('review the events that rules have held')
+      .description('review the events that rules have held back')
       .addCommand(onFolder(new Command('list').description('print what is held as JSON Lines, oldest first'), 'list'))
       .addCommand(onFolder(ids('show', 'print held events'), 'show'))
       .addCommand(onFolder(ids('release', 'publish held events'), 'release'))

@@ -96,7 +96,7 @@ export const SETTINGS = {
     mode(['auto', 'on', 'off']),
     'auto',
     'mode',
-    'run QUIC in a supervised child process: on, off, or auto for off loopback',
+    'run QUIC in a supervised child process: on, off, or auto, which does so unless the host is loopback',
   ),
   quicMemoryMb: setting(integer(16, 1e6), 2048, 'n', 'MiB that the QUIC child process may hold before it is replaced'),
   quicDuplicates: setting(
@@ -158,7 +158,7 @@ export const SETTINGS = {
     'n',
     'hours without a member after which a durable group ends',
   ),
-  pow: setting(integer(0, 256), 0, 'bits', "leading zero bits that an event's id must have"),
+  pow: setting(integer(0, 256), 0, 'bits', "proof of work: leading zero bits that an event's id must have"),
   powKinds: optional(listOf(integer(0, Number.MAX_SAFE_INTEGER)), 'kinds', 'demand proof of work for these kinds only'),
   powMax: optional(integer(0, 256), 'bits', 'how far load may raise --pow'),
   powLoad: setting(integer(1, 1e9), 1000, 'n', 'events a second above which it rises'),
@@ -178,8 +178,13 @@ export const SETTINGS = {
   inbox: flag('let anyone write an event whose p tag is on the allow list'),
   writePolicy: optional(text, 'program', "a program that is asked about each event, as strfry's plugins are"),
   writePolicySeconds: setting(integer(1, 600), 5, 'n', 'seconds that it has to answer'),
-  carriers: flag('verify carriers and their payloads'),
-  adminKey: setting(listOf(key), [], 'keys', 'Nostr or Aether keys that may use NIP-86; off unless given'),
+  carriers: flag('verify carriers, the events that hold a typed payload'),
+  adminKey: setting(
+    listOf(key),
+    [],
+    'keys',
+    'Nostr or Aether keys that may manage the relay (NIP-86); none unless given',
+  ),
   trustSeed: setting(listOf(key), [], 'agents', 'ANP2 agents from whom trust flows, separated by commas'),
   authorities: optional(text, 'file', "JSON file with ANP2's founders' and sovereign keys"),
   lift: setting(
