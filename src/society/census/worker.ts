@@ -15,7 +15,7 @@ const { path, terms }: Setup = workerData;
 let current: { file: ViewFile; tables: CensusTables; questions: Questions; hashes: StateHashes } | undefined;
 
 function opened(): NonNullable<typeof current> {
-  if (!current) throw new Error('the census is not open');
+  if (!current) throw new Error("the file of ANP2's counts is not open");
   return current;
 }
 
