@@ -29,7 +29,11 @@ async function* matches(store: Store, filters: readonly Filter[]): AsyncGenerato
  * The matches, each once, and before them whatever was made from them. A copy that is itself a match is left for its own
  * turn, unless each step is removed before the next is read: it then goes first, so that a crash leaves it no orphan.
  */
-export async function* doomedEvents(store: Store, filters: readonly Filter[], isRemoving = false): AsyncGenerator<EventRecord[]> {
+export async function* doomedEvents(
+  store: Store,
+  filters: readonly Filter[],
+  isRemoving = false,
+): AsyncGenerator<EventRecord[]> {
   const lineage = new Lineage(store, Date.now);
   for await (const events of matches(store, filters)) {
     if (events.length === 0) continue;

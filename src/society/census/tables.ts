@@ -145,7 +145,11 @@ export class CensusTables {
     const select = this.sql<Kept>(`SELECT ${COLUMNS} FROM events WHERE author = unhex(?) AND kind = ? AND declared`);
     const [old, current] = [select.get(agent, kind), seq === null ? undefined : this.rowAt(seq)];
     if (passesOver || (seq !== null && !current))
-      this.sql('INSERT OR REPLACE INTO unsettled VALUES (unhex(?), ?, ?)').run(agent, kind, passesOver ? ANY_EVENT : seq);
+      this.sql('INSERT OR REPLACE INTO unsettled VALUES (unhex(?), ?, ?)').run(
+        agent,
+        kind,
+        passesOver ? ANY_EVENT : seq,
+      );
     else this.sql('DELETE FROM unsettled WHERE agent = unhex(?) AND kind = ?').run(agent, kind);
     if (old?.seq === seq) return;
     if (old) this.#replace(old, { ...old, declared: 0 });
