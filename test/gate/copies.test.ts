@@ -1,9 +1,11 @@
 import { expect, test } from 'vitest';
 import { carrierEvent, openCarrier, protocolEvent } from '../../src/carrier/index.js';
 import type { EventRecord } from '../../src/client/index.js';
+import { deleteEvents } from '../../src/data/delete.js';
 import { PROTOCOLS } from '../../src/event/rules.js';
 import { backstageOf } from '../../src/relay/backstage.js';
 import { OWN_KINDS, wrapped } from '../../src/relay/own-records.js';
+import { MemoryStore } from '../../storage/memory/store.js';
 import { ada, bob, eve, NOTE, note } from '../carrier/samples.js';
 import { relayWith } from '../federation/support.js';
 import { ruledBy } from '../membrane/support.js';
@@ -80,6 +82,17 @@ test("a note that only calls itself a mirror is not removed with another's, nor 
   expect([await served(relay, 'snow'), await served(relay, 'rain')]).toEqual([1, 2]);
   await relay.relay.remove([carrier], 'for good');
   expect(await stored(relay, 'rain')).toBe(0);
+});
+
+test('a deletion takes a copy before its source, and once, though the copy is a match too', async () => {
+  const [store, original] = [new MemoryStore(), author('ada').sign({ content: 'snow' })];
+  const mirror = author('eve').sign({ content: 'snow', tags: [['proxy', original.id, 'aether']] });
+  await store.append([original, mirror]);
+  const site = { store, erase: (events: EventRecord[]) => store.remove(events, 'for good'), async scrubViews() {} };
+  const filters = [original, mirror].map(({ id }) => ({ protocols: PROTOCOLS, ids: new Set([id]), limit: Infinity }));
+  const steps: string[][] = [];
+  for await (const events of deleteEvents(site, filters)) steps.push(events.map(({ id }) => id));
+  expect(steps).toEqual([[mirror.id], [original.id]]);
 });
 
 test("receptors' outputs and hops follow the carrier that they came from, through a reduced copy", async () => {
