@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { createServer, IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http';
 import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
+import { createRequire } from 'node:module';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener, type HttpBindings } from '@hono/node-server';
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
-import { WebSocketServer } from 'ws';
 import type { Gateway, HttpEnv } from '../../gateways/common/gateway.js';
 import { errorBody, refuse } from '../../gateways/common/refusal.js';
 import { CORS_HEADERS, isPlainPost, takeShortcut } from '../../gateways/common/shortcut.js';
@@ -16,6 +16,9 @@ import type { Listener } from '../transport/channel.js';
 import { webSocketChannel } from '../transport/websocket.js';
 import { windowBitsFor } from '../transport/websocket-deflate.js';
 import { clientAddress } from './forwarded.js';
+
+// To `import` this CommonJS package, Node would scan each of its files for exports, which leaves megabytes in use.
+const { WebSocketServer }: typeof import('ws') = createRequire(import.meta.url)('ws');
 
 /** Longer than the 60 s for which proxies usually keep a connection, so that they close it and not we. */
 const KEEP_ALIVE_MS = 65_000;

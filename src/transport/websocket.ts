@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { WebSocket } from 'ws';
+import type { WebSocket } from 'ws';
 import { whileOpening } from './abort.js';
 import { BaseChannel } from './base-channel.js';
 import type { Channel, Unfinished } from './channel.js';
@@ -174,7 +174,7 @@ class WebSocketChannel extends BaseChannel {
   /** `ws` is given nothing to deflate. It then writes each of its own frames at once and whole, so these never land inside one. */
   readonly #flush = (): void => {
     const frames = this.#outgoing.take();
-    if (frames.length === 0 || this.socket.readyState !== WebSocket.OPEN) return;
+    if (frames.length === 0 || this.socket.readyState !== this.socket.OPEN) return;
     this.#unfinishedWrites++;
     this.raw.write(frames, this.#written);
   };
@@ -190,6 +190,7 @@ export function webSocketChannel(socket: WebSocket, address: string, raw: Duplex
 }
 
 export async function connectWebSocket({ url, maxMessageBytes, signal }: WebSocketConnectOptions): Promise<Channel> {
+  const { WebSocket } = await import('ws');
   const socket = new WebSocket(url, {
     maxPayload: maxMessageBytes,
     perMessageDeflate: false,
