@@ -21,7 +21,8 @@ const env = {
 /** Takes the paths of any programs that should stand in for this machine's own. */
 export function setUpPath(chosen) {
   mkdirSync(BIN);
-  for (const name of ['node', 'npm', 'git', 'sh']) {
+  // The last three are for git's own scripts.
+  for (const name of ['node', 'npm', 'git', 'sh', 'basename', 'sed', 'uname']) {
     const path = chosen[name] ?? execFileSync('sh', ['-c', `command -v ${name}`], { encoding: 'utf8' }).trim();
     symlinkSync(path, join(BIN, name));
   }
