@@ -31,6 +31,8 @@ small { display: block; }
 .good { color: var(--good); }
 
 button, input, select { font: inherit; color: var(--text); background: var(--card); border: 1px solid var(--c4); border-radius: 6px; padding: 0.3rem 0.6rem; min-height: 2.1rem; }
+:is(input, select):focus-visible { outline-offset: -1px; }
+::placeholder { color: var(--faint); opacity: 0.85; }
 button { cursor: pointer; white-space: nowrap; }
 button.main { background: var(--c0); border-color: var(--c0); color: var(--card); }
 input[type=checkbox] { min-height: 0; width: 1.1rem; height: 1.1rem; margin: 0; }
