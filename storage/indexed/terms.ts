@@ -1,6 +1,6 @@
 // Stores keep these numbers, so a change here is a change of storage format.
 import { createHash } from 'node:crypto';
-import sodium from 'sodium-native';
+import { createRequire } from 'node:module';
 import { readUint } from '../../src/event/bytes/bytes.js';
 import { deletionTargets } from '../../src/event/deletion.js';
 import { forEachTagValue } from '../../src/event/filter/filter.js';
@@ -8,6 +8,9 @@ import type { EventRecord } from '../../src/event/record.js';
 import { PROTOCOLS, type Protocol } from '../../src/event/rules.js';
 import { KEY_BYTES, type KeyList, keysIn, LARGE_KIND, writePlace } from './keys.js';
 import { isTombstone } from './tombstone.js';
+
+// Not by `import`, for the reason that platform.ts gives.
+const sodium: typeof import('sodium-native') = createRequire(import.meta.url)('sodium-native');
 
 // Hashes lie below 2, and the terms that need none above.
 /** Its keys hold the time of expiry in milliseconds, where all others hold `created_at`. */

@@ -20,7 +20,7 @@ interface Lane {
 interface Waiting {
   readonly dueAt: number;
   readonly isCostly: boolean;
-  send(caller: Caller<StoreCalls>): Promise<unknown>;
+  send(caller: Caller<StoreCalls>, answered: () => void): void;
 }
 
 function compareDue(a: Waiting, b: Waiting): number {
@@ -49,7 +49,8 @@ export class Readers implements Caller<StoreCalls> {
     const [dueAt, isCostly] = [performance.now() + Math.min(YIELD_FACTOR * spentMs, MAX_YIELD_MS), spentMs > CHEAP_MS];
     return this.#track(
       new Promise((resolve, reject) => {
-        const send: Waiting['send'] = (caller) => caller.call(name, argument).then(resolve, reject);
+        const send: Waiting['send'] = (caller, answered) =>
+          void caller.call(name, argument).finally(answered).then(resolve, reject);
         (isCostly ? this.#costly : this.#cheap).push({ dueAt, isCostly, send });
         this.#deal();
       }),
@@ -84,7 +85,8 @@ export class Readers implements Caller<StoreCalls> {
   #run({ send, isCostly }: Waiting, lane: Lane): void {
     lane.calls++;
     lane.isCostly ||= isCostly;
-    void send(lane.caller).then(() => {
+    // The lane is free before the asker goes on, whose next call would otherwise start another thread.
+    send(lane.caller, () => {
       lane.calls--;
       if (isCostly) lane.isCostly = false;
       this.#deal();

@@ -34,6 +34,13 @@ test('costly answers leave a thread free, however many wait, and take turns', as
   expect([first.names().length, second.names()]).toEqual([1, []]);
 });
 
+test('calls that follow one another start no second thread', async () => {
+  const lanes = [0, 1].map(() => ({ call: async () => {} }));
+  const readers = new Readers(lanes as never);
+  for (let i = 0; i < 3; i++) await readers.call('readState', 'key');
+  expect(await readers.finish()).toEqual([lanes[0]]);
+});
+
 test('a thread that cannot start leaves its work to the others, and finishing waits for what was asked', async () => {
   const [first, broken] = [lane(), lane(false)];
   const { readers, ask } = readersOn(first, broken);
