@@ -13,9 +13,11 @@ export interface DeletionTargets {
   readonly addresses: ReadonlySet<string>;
 }
 
+export const NOSTR_REMOVAL_KINDS: ReadonlySet<number> = new Set([NOSTR_DELETION_KIND, NOSTR_VANISH_KIND]);
+
 /** A request to delete or to vanish. */
 export function isRemovalRequest({ protocol, kind }: EventRecord): boolean {
-  return (kind === NOSTR_DELETION_KIND || kind === NOSTR_VANISH_KIND) && protocol === 'nostr';
+  return protocol === 'nostr' && NOSTR_REMOVAL_KINDS.has(kind);
 }
 
 export function isDeletable(event: EventRecord): boolean {

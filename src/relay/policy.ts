@@ -60,6 +60,8 @@ export interface Policy {
   readonly withdraws?: (event: EventRecord) => boolean;
   /** Whether something would come back into view without the event, so that retention must keep it. */
   readonly outlastsRetention?: (event: EventRecord) => boolean;
+  /** The kinds of which that is true for every event. `outlastsRetention` need not repeat them. */
+  readonly lastingKinds?: Partial<Record<Protocol, ReadonlySet<number>>>;
   /** Whether `review` may judge differently once the event is stored, so that those sent behind it must wait. */
   readonly changesAdmission?: (event: EventRecord) => boolean;
 }

@@ -13,7 +13,7 @@ import { onOneNode } from '../network/cluster/lease.js';
 import { Relay } from '../relay/relay.js';
 import type { Store } from '../relay/store.js';
 import { parseRetention } from '../relay/upkeep/retention.js';
-import { startSweeper } from '../relay/upkeep/sweeper.js';
+import { lastingKindsIn, startSweeper } from '../relay/upkeep/sweeper.js';
 import type { Channel, Listener } from '../transport/channel.js';
 import { QuicUnavailableError } from '../transport/quic/binding.js';
 import { listenTcp } from '../transport/tcp.js';
@@ -28,7 +28,6 @@ import { openStore } from './open-store.js';
 import { listeningUrls } from './own-urls.js';
 import { type RelaySettings, readRelaySettings } from './relay-settings.js';
 import { Reloads } from './reload.js';
-import { lastingKindsIn } from './safeguards.js';
 import { loadCertificate, shareSecrets } from './secrets.js';
 import { type RunningAccess, startAccess } from './start-access.js';
 import { startCluster } from './start-cluster.js';
@@ -151,7 +150,7 @@ async function start(
     reloads.add('list of peers', federation.reload);
   }
   const retention = parseRetention(config.retention);
-  for (const kind of lastingKindsIn(retention))
+  for (const kind of lastingKindsIn(relay, retention))
     log.warn(
       { kind },
       'retention keeps this kind, since what it restricts would come back; aether delete can remove it',

@@ -1,10 +1,8 @@
 // Some flags keep stored events from readers. The store remembers them, so that leaving one out by mistake exposes nothing.
-import { NOSTR_DELETION_KIND, NOSTR_VANISH_KIND } from '../event/deletion.js';
 import { backstageOf } from '../relay/backstage.js';
 import { NOSTR_PRIVATE_KINDS } from '../relay/policy.js';
 import type { Relay } from '../relay/relay.js';
-import type { RetentionRule } from '../relay/upkeep/retention.js';
-import { ACT_KINDS, KIND, OPEN_KINDS } from '../society/kinds.js';
+import { ACT_KINDS, KIND } from '../society/kinds.js';
 import { ALL_OF_ANP2 } from '../society/place.js';
 import { type Config, privateKindsOf, SAFEGUARDS } from './config.js';
 
@@ -56,17 +54,4 @@ export async function noteSafeguards(relay: Relay, config: Config, hasRestrictin
   };
   const names = JSON.stringify(SAFEGUARDS.filter((name) => inForce[name]));
   if (names !== JSON.stringify(await noted(relay))) await backstageOf(relay).store.writeState(STATE_KEY, names);
-}
-
-/** The kinds that a rule names by their number, though retention never removes them. */
-export function lastingKindsIn(rules: readonly RetentionRule[]): string[] {
-  return rules.flatMap(({ protocols, firstKind: kind, lastKind, maxAgeMs }) =>
-    (kind === lastKind && maxAgeMs < Infinity ? protocols : [])
-      .filter((protocol) =>
-        protocol === 'nostr'
-          ? [NOSTR_DELETION_KIND, NOSTR_VANISH_KIND].includes(kind)
-          : protocol === 'anp2' && OPEN_KINDS.has(kind),
-      )
-      .map((protocol) => `${protocol}:${kind}`),
-  );
 }

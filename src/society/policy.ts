@@ -56,9 +56,9 @@ export function anp2Policy(society: Society): Policy {
     },
 
     withdraws,
+    lastingKinds: { anp2: OPEN_KINDS },
     outlastsRetention: (event) =>
-      event.protocol === 'anp2' &&
-      (OPEN_KINDS.has(event.kind) || withdraws(event) || isStance(event) || showsActivity(event)),
+      event.protocol === 'anp2' && (withdraws(event) || isStance(event) || showsActivity(event)),
     changesAdmission: (event) =>
       event.protocol === 'anp2' &&
       isGoverned(charter) &&

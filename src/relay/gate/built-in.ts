@@ -1,7 +1,7 @@
 // The policies that every relay has.
 
 import { isOwnRecord } from '../../event/aether/own-records.js';
-import { isRemovalRequest } from '../../event/deletion.js';
+import { isRemovalRequest, NOSTR_REMOVAL_KINDS } from '../../event/deletion.js';
 import { RelayError } from '../../event/errors.js';
 import { parseJson } from '../../event/json/json.js';
 import { parseEvent } from '../../event/json/parse.js';
@@ -42,7 +42,7 @@ export function nostrPrivacy(privateKinds: ReadonlySet<number>): Policy {
     guards: { nostr: [...privateKinds] },
     readRef: isUsual ? '' : `private ${[...privateKinds].sort()}`,
     withdraws: isRemovalRequest,
-    outlastsRetention: isRemovalRequest,
+    lastingKinds: { nostr: NOSTR_REMOVAL_KINDS },
 
     mayRead(event, { pubkeys }) {
       if (event.protocol !== 'nostr' || !privateKinds.has(event.kind)) return true;

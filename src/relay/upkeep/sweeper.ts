@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { deletionTargets } from '../../event/deletion.js';
 import type { EventRecord } from '../../event/record.js';
+import type { Protocol } from '../../event/rules.js';
 import { backstageOf } from '../backstage.js';
 import type { Relay } from '../relay.js';
 import { queryPages } from '../store.js';
@@ -15,10 +16,25 @@ const REST_FACTOR = 10;
 /** Past this many in one pass, a deleted event's mirrors stay in the store, where the gate withholds them. */
 const MAX_DELETED_IDS = 100_000;
 
+function isLastingKind(relay: Relay, protocol: Protocol, kind: number): boolean {
+  return backstageOf(relay).gate.policies.some(({ lastingKinds }) => lastingKinds?.[protocol]?.has(kind));
+}
+
+/** The kinds that a rule names by their number, though retention never removes them. */
+export function lastingKindsIn(relay: Relay, rules: readonly RetentionRule[]): string[] {
+  return rules.flatMap(({ protocols, firstKind: kind, lastKind, maxAgeMs }) =>
+    (kind === lastKind && maxAgeMs < Infinity ? protocols : [])
+      .filter((protocol) => isLastingKind(relay, protocol, kind))
+      .map((protocol) => `${protocol}:${kind}`),
+  );
+}
+
 /** The next events to remove. Each step is to be carried out before the next is asked for. */
 async function* steps(relay: Relay, rules: readonly RetentionRule[]): AsyncGenerator<EventRecord[]> {
   const { store, gate } = backstageOf(relay);
-  const lasts = (event: EventRecord): boolean => gate.policies.some((policy) => policy.outlastsRetention?.(event));
+  const lasts = (event: EventRecord): boolean =>
+    isLastingKind(relay, event.protocol, event.kind) ||
+    gate.policies.some((policy) => policy.outlastsRetention?.(event));
   for (let events = await store.expired(relay.now(), EVENTS_PER_STEP); events.length > 0; ) {
     yield events;
     events = await store.expired(relay.now(), EVENTS_PER_STEP);
