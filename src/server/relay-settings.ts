@@ -14,7 +14,7 @@ export interface RelaySettings extends Partial<Config> {
   readonly now?: () => number;
 }
 
-interface Setup {
+export interface Setup {
   readonly config: Config;
   readonly store: Store | undefined;
   readonly log: Log;

@@ -10,7 +10,13 @@ const UNUSED_PACKAGES = [
   ...['re2js', 'yaml', 'zod', '@noble/post-quantum', '@peculiar/x509'],
 ].map((name) => `/node_modules/${name}/`);
 const UNUSED_PARTS = [
-  ...['src/receptors/', 'src/network/federation/', 'src/network/cluster/node.js', 'src/transport/quic/isolated/'],
+  ...[
+    'src/receptors/',
+    'src/network/federation/',
+    'src/network/bridge/',
+    'src/network/cluster/',
+    'src/transport/quic/isolated/',
+  ],
   ...['storage/memory/', 'storage/postgres/', 'storage/rocksdb/', 'storage/leveldb/', 'gateways/http/openapi/'],
 ].map((name) => `/dist/${name}`);
 const UNUSED = [...UNUSED_PACKAGES, ...UNUSED_PARTS];
