@@ -3,7 +3,7 @@ import { allocate, writeHex, writeUtf8 } from './platform.js';
 const USUAL_BYTES = 256 * 1024;
 /** Up to this length a loop is quicker than a call into the runtime. */
 const SHORT = 32;
-const HEX_DIGITS = '0123456789abcdef';
+const HEX_DIGITS = Uint8Array.from('0123456789abcdef', (digit) => digit.charCodeAt(0));
 
 /**
  * Room in which bytes are put together. Making a buffer costs more than filling it, so a writer is kept and used
@@ -82,8 +82,8 @@ export class ByteWriter {
     }
     for (let i = 0; i < end - start; i++) {
       const byte = source[start + i] as number;
-      bytes[at + 2 * i] = HEX_DIGITS.charCodeAt(byte >> 4);
-      bytes[at + 2 * i + 1] = HEX_DIGITS.charCodeAt(byte & 15);
+      bytes[at + 2 * i] = HEX_DIGITS[byte >> 4] as number;
+      bytes[at + 2 * i + 1] = HEX_DIGITS[byte & 15] as number;
     }
   }
 }
