@@ -10,6 +10,7 @@ import { LARGE_SCENARIOS } from './large-scenarios.js';
 import { LINK } from './link/scenarios.js';
 import { ORDINARY_CLIENTS } from './ordinary-clients.js';
 import { LARGE_QUERIES, QUERIES } from './queries.js';
+import { REMOVALS } from './removals.js';
 import { asMarkdown, reportOf } from './report.js';
 import { type Run, SCENARIOS, type Scenarios } from './scenarios.js';
 import { SEARCH } from './search.js';
@@ -81,6 +82,7 @@ function chosenScenarios(): Scenarios {
     ...ORDINARY_CLIENTS,
     ...QUERIES,
     ...SEARCH,
+    ...REMOVALS,
     ...(flags.full && { ...LARGE_SCENARIOS, ...LARGE_QUERIES }),
   };
 }
