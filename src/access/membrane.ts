@@ -38,6 +38,11 @@ export interface Membership {
   readonly inbox: boolean;
 }
 
+/** What the relay made itself, and what an operator has let through. */
+export function skipsPublishingRules(event: EventRecord, { door }: Client): boolean {
+  return door === BRIDGE_DOOR || door === RELEASE_DOOR || isOwnRecord(event);
+}
+
 export class Membrane {
   lists: Lists = new Lists();
   quarantine: Quarantine = new Quarantine();
@@ -152,7 +157,7 @@ export class Membrane {
 
   readonly #review = (event: EventRecord, client: Client, seen: SeenEvents): Ruling | Promise<Ruling> => {
     // A mirror's original has been through here, and so has what is released.
-    if (client.door === BRIDGE_DOOR || client.door === RELEASE_DOOR || isOwnRecord(event)) return undefined;
+    if (skipsPublishingRules(event, client)) return undefined;
     // An export holds the lists, and events from before they were made.
     const listed = client.door === IMPORT_DOOR ? undefined : this.lists.refusal(event, client, this.membership.inbox);
     if (!listed) return this.#reviewByRules(event, client, seen);

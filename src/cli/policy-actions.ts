@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Inspector } from '../access/inspector.js';
+import { skipsPublishingRules } from '../access/membrane.js';
 import type { Stage } from '../access/rule-file.js';
 import { parsed } from '../carrier/refs.js';
 import { readEvents } from '../data/read-events.js';
@@ -41,6 +42,7 @@ async function test(flags: TestFlags, rulesPath: string, eventsPath: string): Pr
     const given = { event, client, now, destination };
     try {
       inspector.learn(event);
+      if (stage === 'publish' && skipsPublishingRules(event, client)) return { verdict: 'allow' };
       const { verdict, copies } =
         stage === 'read' ? { verdict: inspector.read(given), copies: undefined } : inspector.pass(stage, given);
       if (verdict.action !== 'allow') return { verdict: verdict.action, rule: verdict.rule, message: verdict.message };

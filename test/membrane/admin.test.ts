@@ -182,6 +182,7 @@ test('policy test gives each event of a file its verdict', async () => {
       .map((line) => JSON.parse(line).verdict);
   expect(await verdicts()).toEqual(['allow', 'reduce', 'invalid', 'quarantine', 'allow', 'limit']);
   expect((await verdicts('--on', 'egress')).slice(0, 2)).toEqual(['allow', 'deny']);
+  expect(new Set(await verdicts('--door', 'release'))).toEqual(new Set(['allow']));
 });
 
 test('banning the only allowed key does not open the relay, and allowing lifts a ban', async () => {
