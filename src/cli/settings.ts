@@ -11,6 +11,11 @@ export function variableName(key: string): string {
   return `AETHER_${flagName(key).replaceAll('-', '_').toUpperCase()}`;
 }
 
+/** A list's flag may be given again, and adds to it. `none` is no item, and starts the list afresh. */
+function addedTo(text: string, earlier: string | undefined): string {
+  return earlier && ![earlier, text].some((each) => each.toLowerCase() === 'none') ? `${earlier},${text}` : text;
+}
+
 /** Gives the command a flag for each of the settings. */
 export function addSettings(command: Command, keys: readonly (keyof Config)[] = KEYS): Command {
   command.option('--config <file>', 'JSON file whose keys are these flags');
@@ -18,8 +23,7 @@ export function addSettings(command: Command, keys: readonly (keyof Config)[] = 
     const { value, description, fallback = '' } = SETTINGS[key];
     const help = value && String(fallback) ? `${description} (default: ${fallback})` : description;
     const option = new Option(`--${flagName(key)}${value ? ` <${value}>` : ''}`, help);
-    // A list's flag may be given again, and adds to it.
-    if (Array.isArray(fallback)) option.argParser((text, earlier) => (earlier ? `${earlier},${text}` : text));
+    if (Array.isArray(fallback) || value === 'kinds') option.argParser(addedTo);
     command.addOption(option);
   }
   return command;

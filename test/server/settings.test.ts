@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { readSettings } from '../../src/cli/settings.js';
+import { addSettings, readSettings } from '../../src/cli/settings.js';
 import { limitsOf, parseConfig } from '../../src/server/config.js';
 import { tempFolder } from '../support/clean-up.js';
 
@@ -54,4 +55,14 @@ test('a rate limit of 0 turns off every rate and per-address cap', () => {
 test('a flag turns off what a variable has turned on', () => {
   const env = { AETHER_TCP_PORT: '7448', AETHER_RETENTION: '*=1d' };
   expect(readSettings({ tcpPort: 'off', retention: 'off' }, env)).toEqual(readSettings({}, {}));
+});
+
+test.each([
+  ['--private-kinds 4 --private-kinds 1059,13', { privateKinds: [4, 1059, 13] }],
+  ['--private-kinds 4 --private-kinds none', { privateKinds: 'none' }],
+  ['--private-kinds none --private-kinds 4', { privateKinds: [4] }],
+  ['--pow-kinds 1 --pow-kinds 7', { powKinds: [1, 7] }],
+])('a list whose flag is repeated adds up: %s', (words, expected) => {
+  const flags = addSettings(new Command()).parse(words.split(' '), { from: 'user' }).opts();
+  expect(readSettings(flags, {})).toMatchObject(expected);
 });
