@@ -4,7 +4,6 @@ import type { Relay } from '../../src/relay/relay.js';
 import type { MirrorGauges, Timing } from '../../src/relay/stats.js';
 import type { GroupSummary } from '../../src/wire/work.js';
 import type { Range } from './answers.js';
-import { type Connection, watchConnections } from './connections.js';
 import { History, SAMPLE_MS, type Sample } from './history.js';
 import { Latencies } from './latencies.js';
 import { Probe } from './probe.js';
@@ -31,7 +30,6 @@ export class Monitor {
   /** By door, and then by reason. */
   readonly closes: Map<string, Map<string, number>> = new Map();
   readonly histories: Readonly<Record<Range, History>>;
-  readonly connections: Iterable<Connection>;
   readonly backend: string;
   readonly storeBytes: Probe<number | undefined>;
   readonly disk: Probe<Disk | undefined>;
@@ -47,9 +45,8 @@ export class Monitor {
 
   constructor(
     readonly relay: Relay,
-    { store, mirrors, groups, cluster, listsClients }: Sources,
+    { store, mirrors, groups, cluster }: Sources,
   ) {
-    this.connections = listsClients ? watchConnections(relay) : [];
     this.backend = store.backend;
     this.storeBytes = new Probe(store.bytes, store.restMs, REST_FACTOR);
     this.disk = new Probe(store.disk, QUICK_REST_MS);

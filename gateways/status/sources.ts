@@ -38,6 +38,4 @@ export interface Sources {
   /** Every durable group. It reads their backlogs. */
   groups(): Promise<readonly GroupSummary[]>;
   readonly cluster: (() => Promise<ClusterGauges>) | undefined;
-  /** Whether anyone could ask who is connected. */
-  readonly listsClients: boolean;
 }

@@ -55,6 +55,8 @@ export function noSuchSubscription(id: string): RelayError {
 
 /** One client's connection to the relay, whatever its door. */
 export class Peer {
+  /** A reading of `performance.now()`. */
+  readonly connectedAt: number = performance.now();
   readonly #publisher: Publisher;
   readonly will: Will;
   /** What its reads hold in memory. A door adds what it keeps for them itself. */

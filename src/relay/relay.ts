@@ -28,6 +28,8 @@ export interface RelayOptions extends Partial<Omit<CoreOptions, 'limits' | 'curs
   readonly pow?: Partial<PowOptions>;
 }
 
+export type ConnectedClient = Pick<Peer, 'client' | 'connectedAt' | 'subscriptionCount' | 'backlogBytes'>;
+
 /** More would only wait for the event loop, which feeds them. */
 const MAX_VERIFY_WORKERS = 8;
 
@@ -157,6 +159,11 @@ export class Relay {
 
   async wordIndexState(): Promise<WordIndexState | undefined> {
     return this.#core.store.wordIndexState?.();
+  }
+
+  /** The connected clients, without the relay's own parts. */
+  clients(): ConnectedClient[] {
+    return [...this.#peers].filter(({ client }) => client.address !== undefined);
   }
 
   gauges(): Gauges {

@@ -53,7 +53,6 @@ export function startStatus({ relay, config, membrane, federation, builtIn }: Wa
     mirrors: () => federation?.gauges() ?? [],
     groups: async () => (await backstageOf(relay).groups.manage({ action: 'list' }, operator)).groups,
     cluster: relay.isShared ? () => clusterGauges(relay) : undefined,
-    listsClients: adminKey.length > 0,
   });
   return {
     gateway({ noiseKey, urls, quic }) {

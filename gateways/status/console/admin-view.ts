@@ -3,8 +3,8 @@ import { LIST_SUBJECTS } from '../../../src/access/lists.js';
 import type { Membrane } from '../../../src/access/membrane.js';
 import { RelayError } from '../../../src/event/errors.js';
 import { hexOfTyped } from '../../../src/files/typed-keys.js';
+import type { ConnectedClient } from '../../../src/relay/relay.js';
 import type { AdminView, ClientRow, HeldRow, Listed, ListRow } from '../answers.js';
-import type { Connection } from '../connections.js';
 
 /** Of the clients, of the quarantine, and of each list. */
 const MAX_ROWS = 100;
@@ -13,19 +13,17 @@ const MAX_FIND_LENGTH = 256;
 /** Whether any of a row's texts has what the admin is looking for. Undefined if they look for nothing. */
 type Finder = ((...texts: (string | undefined)[]) => boolean) | undefined;
 
-function clientsOf(connections: Iterable<Connection>, finds: Finder): Listed<ClientRow> {
-  const found = [...connections].filter(
-    ({ peer: { client } }) => finds?.(client.address, client.door, ...client.pubkeys) ?? true,
-  );
+function clientsOf(clients: readonly ConnectedClient[], finds: Finder): Listed<ClientRow> {
+  const found = clients.filter(({ client }) => finds?.(client.address, client.door, ...client.pubkeys) ?? true);
   const rows = found
-    .map(({ peer, since }) => ({ peer, since, unsent: peer.backlogBytes }))
+    .map((peer) => ({ peer, unsent: peer.backlogBytes }))
     .sort((a, b) => b.unsent - a.unsent || b.peer.subscriptionCount - a.peer.subscriptionCount)
     .slice(0, MAX_ROWS)
-    .map(({ peer: { client, subscriptionCount }, since, unsent }) => ({
+    .map(({ peer: { client, subscriptionCount, connectedAt }, unsent }) => ({
       address: client.address ?? '',
       door: client.door,
       pubkeys: [...client.pubkeys],
-      connected_ms: Math.round(performance.now() - since),
+      connected_ms: Math.round(performance.now() - connectedAt),
       subscriptions: subscriptionCount,
       unsent_bytes: unsent,
     }));
@@ -67,13 +65,13 @@ function quarantineOf({ quarantine }: Membrane, finds: Finder): Listed<HeldRow> 
   return { total: found.length, rows };
 }
 
-export function adminView(connections: Iterable<Connection>, membrane: Membrane, find: string): AdminView {
+export function adminView(clients: readonly ConnectedClient[], membrane: Membrane, find: string): AdminView {
   if (find.length > MAX_FIND_LENGTH)
     throw new RelayError('too_large', `find may have at most ${MAX_FIND_LENGTH} characters`);
   const wanted = hexOfTyped(find) ?? find.trim().toLowerCase();
   const finds: Finder = wanted ? (...texts) => texts.some((text) => text?.toLowerCase().includes(wanted)) : undefined;
   return {
-    clients: clientsOf(connections, finds),
+    clients: clientsOf(clients, finds),
     lists: listsOf(membrane, finds),
     quarantine: quarantineOf(membrane, finds),
   };

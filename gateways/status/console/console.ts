@@ -62,7 +62,7 @@ export async function createConsole(monitor: Monitor, status: () => Status, admi
     signIn: (context) => context.json(visitors.signIn(context), 200, DATA),
     admin(context) {
       visitors.requireAdmin(context);
-      return context.json(adminView(monitor.connections, membrane, context.req.query('find') ?? ''), 200, DATA);
+      return context.json(adminView(relay.clients(), membrane, context.req.query('find') ?? ''), 200, DATA);
     },
     async heldEvent(context) {
       visitors.requireAdmin(context);
