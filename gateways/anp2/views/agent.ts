@@ -135,7 +135,7 @@ export const AGENT: Views = {
         mentions: mentions.length > 0,
         unjudged: unjudged.length > 0,
       }),
-      latest_announcement: { url: `${base()}/`, hint: "The relay's status page." },
+      latest_announcement: { url: `${base()}/`, hint: "The relay's console." },
       quick_links: {
         my_credit: `${base()}/api/agents/${agent}/credit`,
         my_recent_events: `${base()}/api/events?authors=${agent}&limit=20`,
