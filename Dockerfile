@@ -12,8 +12,7 @@ FROM node:24-bookworm-slim
 COPY --from=build /app/package.json /app/LICENSE /app/
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/dist /app/dist
-RUN chmod +x /app/dist/src/cli/main.js \
-  && ln -s /app/dist/src/cli/main.js /usr/local/bin/aether \
+RUN ln -s /app/dist/src/cli/main.js /usr/local/bin/aether \
   && install -d -o node -g node -m 700 /data
 ENV AETHER_HOST=0.0.0.0 AETHER_DATA=/data
 USER node

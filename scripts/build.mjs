@@ -1,6 +1,6 @@
 // Compiles the source into dist/. npm runs this after an install, so it must work whatever that install left out.
 import { execSync, spawnSync } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -47,3 +47,5 @@ if (!isWhole && !hasCompiler(SPARE)) installSpareCompiler();
 const status = isWhole ? compile(ROOT, ...process.argv.slice(2)) : compile(SPARE, '--noCheck', '--types', '');
 if (status !== 0) process.exit(1);
 for (const folder of ['client', 'event']) dropHiddenMembers(join(ROOT, 'dist/src', folder));
+// npx marks it only once, and `npm pack` builds it anew.
+chmodSync(join(ROOT, 'dist/src/cli/main.js'), 0o755);
