@@ -12,6 +12,7 @@ import { createSigner } from '../event/sign.js';
 import { NS_PER_MS } from '../event/time.js';
 import { anyKey } from '../files/key-schema.js';
 import { counted, printable } from '../files/progress.js';
+import { warnOnce } from '../files/warn-once.js';
 import { DEFAULT_LIMITS } from '../relay/limits.js';
 import { readRules } from '../server/rule-file.js';
 import { openInput } from './input.js';
@@ -75,7 +76,12 @@ async function test(flags: TestFlags, rulesPath: string, eventsPath: string): Pr
 }
 
 async function admin(flags: object, method: string, params: string[] = []): Promise<void> {
-  const result = await withSite(readSettings(flags), 'existing', (site) => site.manage(method, params));
+  const result = await withSite(readSettings(flags), 'existing', async (site) => {
+    const answer = await site.manage(method, params);
+    if (method === 'unallowpubkey' && ((await site.manage('listallowedpubkeys', [])) as unknown[]).length === 0)
+      warnOnce('the allow list is empty, so anyone may write; banpubkey removes a key without opening the relay');
+    return answer;
+  });
   await printAll([result].flat().map(jsonLine));
 }
 

@@ -274,3 +274,11 @@ test.each(formats)('the lists and the quarantine of %s hold', async (format) => 
     (await client.query({}))[0].text,
   ]).toEqual([[{ pubkey: eve.pubkey, reason: 'spam' }], [1], 'link']);
 });
+
+test('the command warns when it takes the last key off the allow list', async () => {
+  const { manage, data } = await ruledBy(undefined);
+  for (const { pubkey } of [ada, eve]) await manage('allowpubkey', pubkey);
+  const warningFor = async ({ pubkey }: typeof ada) =>
+    (await aether(['admin', 'unallowpubkey', pubkey, '--data', data])).stderr;
+  expect([await warningFor(ada), await warningFor(eve)]).toEqual(['', expect.stringContaining('anyone may write')]);
+});
