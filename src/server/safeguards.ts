@@ -15,7 +15,7 @@ const EFFECTS: Record<Safeguard, { what: string; kinds?: ReadonlySet<number> }> 
   policy: { what: 'rules that withhold events' },
   'trust-seed': { what: 'hidings, bans and rollbacks', kinds: new Set([KIND.flag, KIND.ban, KIND.rollback]) },
   authorities: { what: 'freezes, bans and rollbacks', kinds: ACT_KINDS },
-  read: { what: 'limit to members' },
+  read: { what: 'privacy from all but members' },
   'private-kinds': { what: 'privacy of further kinds' },
 };
 

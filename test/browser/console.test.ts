@@ -142,7 +142,7 @@ describe.skipIf(noBrowser)('the console', () => {
     await page.getByText('Nothing matches yet.').waitFor();
     expect([faults, await page.locator('img').count()]).toEqual([[], 0]);
     await page.getByLabel('Before').fill('soon');
-    await page.getByText('until must be like').waitFor();
+    await page.getByText('"Before" must be like').waitFor();
     await page.getByLabel('Author').fill(nip19.nsecEncode(secretOf(bob)));
     await page.getByText('that looks like a secret key').waitFor();
   });

@@ -55,7 +55,7 @@ export const CHARTS: readonly ChartPlan[] = [
     title: 'Publish latency',
     unit: DURATION,
     series: levels({ publish_p50_ms: 'median', publish_p99_ms: 'p99' }),
-    whenEmpty: 'None timed yet; one event in 16 is',
+    whenEmpty: 'Too few events yet: 1 in 16 is timed',
   },
   { id: 'refusals', title: 'Refusals', unit: RATE, series: reasons },
   {
@@ -83,7 +83,7 @@ export const CHARTS: readonly ChartPlan[] = [
     title: 'Peer lag',
     unit: DURATION,
     series: levels({ peer_lag_ms: 'slowest peer' }),
-    whenEmpty: 'No peer is mirrored here',
+    whenEmpty: 'This relay has no peers',
   },
   { id: 'unsent', title: 'Unsent to clients', unit: BYTES, series: levels({ unsent_bytes: 'all connections' }) },
   { id: 'memory', title: 'Memory', unit: BYTES, series: levels({ memory_bytes: 'resident' }) },

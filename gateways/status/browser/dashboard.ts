@@ -138,7 +138,7 @@ function showFigures(figures: Figures): void {
     'peers',
     peers.map(peerCells),
     peers.length === 0
-      ? 'No other relay is mirrored.'
+      ? 'Events are exchanged with no other relay.'
       : isNameless
         ? 'An admin sees their addresses, and why one is interrupted.'
         : '',

@@ -22,3 +22,10 @@ export function filterIn(form: HTMLFormElement): Record<string, unknown> {
     until: field('until'),
   };
 }
+
+const LABELS: Record<string, string> = { authors: 'Author', ids: 'Event id', until: 'Before' };
+
+/** The relay's refusal of a filter, with the form's names for its fields. */
+export function withLabels(refusal: string): string {
+  return refusal.replace(/^(?:filter: )?"?(authors|ids|until)\b"?/, (_, name: string) => `"${LABELS[name]}"`);
+}

@@ -2,7 +2,7 @@
 import type { Account } from './account.js';
 import { messageOf, Refusal } from './api.js';
 import { afterTyping, byId, disclosure, element, fillList, setNote, wholeEvent } from './dom.js';
-import { filterIn } from './tail-filter.js';
+import { filterIn, withLabels } from './tail-filter.js';
 import { when } from './units.js';
 
 interface Row {
@@ -104,7 +104,7 @@ export class Tail {
     try {
       const filter = JSON.stringify({ ...filterIn(this.#form), limit: this.#limit });
       this.#read(filter, stream.signal, isAskedFor).catch((error: unknown) => {
-        if (error instanceof Refusal) fail(`No events are shown: ${error.message}.`, error.status >= 429);
+        if (error instanceof Refusal) fail(`No events are shown: ${withLabels(error.message)}.`, error.status >= 429);
         else fail('The stream of events is interrupted. Trying again…', true);
       });
     } catch (error) {

@@ -77,7 +77,7 @@ ${field('Before', 'until', 'placeholder="2h, 2026-01-31"')}
 <h2 id="sign-in-title">Sign in</h2>
 <p id="sign-in-why"></p>
 <label>Secret key <input id="secret" type="password" autocomplete="off" required placeholder="hex or nsec"></label>
-<p class="note">The key stays in this tab until you sign out or reload. Only signatures are sent.</p>
+<p class="note">Paste what is in the key's file, and not the public key. It stays in this tab until you sign out or reload. Only signatures are sent.</p>
 <p class="note" id="plain-http" hidden>This page came over plain HTTP, so use it only on a network that you trust.</p>
 <p id="sign-in-fault" class="bad" role="alert"></p>
 <div class="buttons"><button class="main">Use this key</button><button type="button" id="extension">Use a Nostr extension</button><button type="button" id="cancel">Cancel</button></div>

@@ -62,6 +62,6 @@ export function problemsOf({ cause, disk, groups = [], cluster, mirrors, quic, r
     cluster?.isBusUp === false && "This node has lost the cluster's bus.",
     ...mirrors.map(ofMirror),
     unattended > 0 && `Jobs are waiting in ${counted(unattended, 'durable group')} with no member.`,
-    dead > 0 && `Durable groups have given up on ${counted(dead, 'job')}.`,
+    dead > 0 && `Durable groups have given up on ${counted(dead, 'job')}. "aether groups dead" lists a group's.`,
   ].filter((problem) => typeof problem === 'string');
 }
