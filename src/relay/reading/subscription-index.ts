@@ -22,7 +22,8 @@ export class SubscriptionIndex {
   readonly #filed = new Map<Filter, Filed>();
   readonly #byId: Shelf = new Map();
   readonly #byAuthor: Shelf = new Map();
-  readonly #byTag: Shelf = new Map();
+  /** A shelf for each tag's name. */
+  readonly #byTag = new Map<string, Shelf>();
   readonly #byWord: Shelf = new Map();
   readonly #byKind: Shelf = new Map();
   readonly #byProtocol: Shelf = new Map();
@@ -64,7 +65,7 @@ export class SubscriptionIndex {
     if (this.#byWord.size > 0) for (const token of searchedContent(event).tokens) visit(this.#byWord.get(token));
     if (this.#byTag.size > 0) {
       if (event.tags.length > 4) tried = new Set();
-      forEachTagValue(event, (key, value) => visit(this.#byTag.get(`${key}:${value}`)));
+      forEachTagValue(event, (key, value) => visit(this.#byTag.get(key)?.get(value)));
     }
     return found;
   }
@@ -85,7 +86,7 @@ export class SubscriptionIndex {
   #unfile(filed: Filed): void {
     this.#filed.delete(filed.filter);
     this.#countPrefixes(filed.filter, -1);
-    const [shelf, keys] = this.#placeOf(filed.filter);
+    const [shelf, keys, tagName] = this.#placeOf(filed.filter);
     for (const key of keys) {
       const bucket = shelf.get(key);
       if (bucket === filed) shelf.delete(key);
@@ -95,13 +96,25 @@ export class SubscriptionIndex {
         else shelf.delete(key);
       }
     }
+    if (tagName !== undefined && shelf.size === 0) this.#byTag.delete(tagName);
   }
 
-  #placeOf({ ids, authors, tags, search, kinds, protocols }: Filter): [Shelf, Iterable<string | number>] {
+  #placeOf({
+    ids,
+    authors,
+    tags,
+    search,
+    kinds,
+    protocols,
+  }: Filter): [shelf: Shelf, keys: Iterable<string | number>, tagName?: string] {
     if (ids) return [this.#byId, ids];
     const [tag] = [...(tags ?? [])].sort(([, a], [, b]) => a.size - b.size);
     if (authors && (!tag || authors.size <= tag[1].size)) return [this.#byAuthor, authors];
-    if (tag) return [this.#byTag, [...tag[1]].map((value) => `${tag[0]}:${value}`)];
+    if (tag) {
+      const [name, values] = tag;
+      if (!this.#byTag.has(name)) this.#byTag.set(name, new Map());
+      return [this.#byTag.get(name) as Shelf, values, name];
+    }
     if (search) return [this.#byWord, search.tokens.slice(0, 1)];
     return kinds ? [this.#byKind, kinds] : [this.#byProtocol, protocols];
   }
