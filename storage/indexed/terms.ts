@@ -21,6 +21,7 @@ const FIRST_AUTHOR_TERM = 2 ** 50;
 
 /** An author's term is the start of the key itself, so that a prefix is a range of terms. */
 export const AUTHOR_TERM_DIGITS = 12;
+const AUTHOR_TERMS = 16 ** AUTHOR_TERM_DIGITS;
 /** The keys of an event without tags. */
 const USUAL_KEYS = 5;
 const MAX_SHORT_TEXT = 256;
@@ -31,7 +32,7 @@ export function protocolTerm(protocol: Protocol): number {
 
 export function authorTerm(protocol: Protocol, author: string): number {
   const start = Number.parseInt(author.slice(0, AUTHOR_TERM_DIGITS), 16);
-  return FIRST_AUTHOR_TERM + PROTOCOLS.indexOf(protocol) * 16 ** AUTHOR_TERM_DIGITS + start;
+  return FIRST_AUTHOR_TERM + PROTOCOLS.indexOf(protocol) * AUTHOR_TERMS + start;
 }
 
 /** About how many keys the event has. A damaged record must still be removable. */

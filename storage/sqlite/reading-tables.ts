@@ -9,7 +9,7 @@ import { SqliteSnapshot } from './snapshot.js';
 /** The connection that queries use, so that they never wait for a sync. */
 export class ReadingTables implements Tables {
   readonly identity: Identity;
-  readonly #snapshot: Snapshot;
+  readonly #snapshot: SqliteSnapshot;
   readonly #begin: Statement;
   readonly #end: Statement;
   readonly #turn = oneAtATime();
@@ -25,7 +25,7 @@ export class ReadingTables implements Tables {
     return this.#turn(async () => {
       this.#begin.run();
       try {
-        return await work(this.#snapshot);
+        return await work(this.#snapshot.renewed());
       } finally {
         if (this.db.inTransaction) this.#end.run();
       }

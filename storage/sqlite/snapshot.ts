@@ -41,6 +41,8 @@ export class SqliteSnapshot implements Snapshot {
   readonly #readState: Statement<[Uint8Array], string>;
   readonly #listState: Statement<[], string>;
 
+  #knownHead: number | undefined;
+
   constructor(db: Database) {
     const column = <Parameters extends unknown[], Value>(sql: string): Statement<Parameters, Value> =>
       db.prepare(sql).pluck() as Statement<Parameters, Value>;
@@ -56,8 +58,15 @@ export class SqliteSnapshot implements Snapshot {
     this.#listState = column(LIST_STATE);
   }
 
+  /** For the start of each read or write, since the tables may have changed. */
+  renewed(): this {
+    this.#knownHead = undefined;
+    return this;
+  }
+
   get head(): number {
-    return this.#head.get() as number;
+    this.#knownHead ??= this.#head.get() as number;
+    return this.#knownHead;
   }
 
   get mark(): number {

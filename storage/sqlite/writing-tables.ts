@@ -11,7 +11,7 @@ import { Shrinker } from './space.js';
 /** The one connection that writes. It needs no transaction to read in, since nothing changes but by its own hand. */
 export class WritingTables implements Tables {
   readonly identity: Identity;
-  readonly #snapshot: Snapshot;
+  readonly #snapshot: SqliteSnapshot;
   readonly #commit: (changes: Changes) => void;
   readonly #turn = oneAtATime();
   readonly #shrinker: Shrinker;
@@ -44,12 +44,12 @@ export class WritingTables implements Tables {
   }
 
   read<Result>(work: (snapshot: Snapshot) => Promise<Result>): Promise<Result> {
-    return this.#turn(() => work(this.#snapshot));
+    return this.#turn(() => work(this.#snapshot.renewed()));
   }
 
   write(work: (snapshot: Snapshot) => Promise<Changes | undefined>): Promise<void> {
     return this.#turn(async () => {
-      const changes = await work(this.#snapshot);
+      const changes = await work(this.#snapshot.renewed());
       if (changes?.isUpkeep) this.#commitUpkeep(changes);
       else if (changes) this.#commit(changes);
       this.#shrinker.plan();

@@ -40,6 +40,9 @@ function locate(run: Run, { span }: Search, field: Located['field'], terms: Clau
 
 /** Undefined if the run has no match. `wanted` is how many the caller will stop at, or Infinity. */
 export function planOf(run: Run, search: Search, wanted: number): Plan | undefined {
+  // Most runs lack a rare term, which one look shows.
+  const [first] = search.clauses;
+  if (first?.size === 1 && !run.locate(first.terms[0] as number, search.span)) return undefined;
   const everything = locate(run, search, 'protocol', [protocolTerm(search.protocol)]);
   if (everything.keys === 0) return undefined;
   const located = [everything];

@@ -39,7 +39,7 @@ export interface Search {
   readonly protocol: Protocol;
   readonly span: Span;
   readonly sieve: Sieve;
-  /** Those with the fewest terms first. */
+  /** Those with the fewest terms first, and among those the kinds last, since every run has them. */
   readonly clauses: readonly Clause[];
   /** Whether the filter asks for something that only a record can show. */
   readonly needsRecords: boolean;
@@ -69,14 +69,14 @@ function clausesOf(terms: Terms, { ids, authors, kinds, tags, prefixLengths }: F
   if (ids) add('value', ids, (id) => terms.id(protocol, id));
   for (const [key, values] of tags ?? [])
     if (rulesOf(protocol).indexesTag(key)) add('value', values, (value) => terms.tag(protocol, key, value));
-  if (kinds) add('kinds', kinds, (kind) => terms.kind(protocol, kind));
-  if (!authors || prefixLengths) return clauses;
-  if (kinds && (kinds.size === 1 || kinds.size * authors.size <= MAX_TERMS)) {
+  const keys = prefixLengths ? undefined : authors;
+  if (keys && kinds && (kinds.size === 1 || kinds.size * keys.size <= MAX_TERMS)) {
     const pairs = (): number[] =>
-      [...authors].flatMap((author) => [...kinds].map((kind) => terms.authorKind(protocol, author, kind)));
-    clauses.push(new Clause('pairs', kinds.size * authors.size, pairs));
+      [...keys].flatMap((author) => [...kinds].map((kind) => terms.authorKind(protocol, author, kind)));
+    clauses.push(new Clause('pairs', kinds.size * keys.size, pairs));
   }
-  if (kinds?.size !== 1) add('authors', authors, (author) => authorTerm(protocol, author));
+  if (keys && kinds?.size !== 1) add('authors', keys, (author) => authorTerm(protocol, author));
+  if (kinds) add('kinds', kinds, (kind) => terms.kind(protocol, kind));
   return clauses;
 }
 

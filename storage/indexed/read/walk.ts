@@ -18,6 +18,14 @@ export interface Origin {
 /** Is given each candidate's key, and returns whether it has enough for now. */
 export type Visitor = (keys: Keys, at: number, origin: Origin) => boolean;
 
+const starts = new WeakMap<Run, Keys>();
+
+/** No key of the run comes before this. */
+function startOf(run: Run): Keys {
+  if (!starts.has(run)) starts.set(run, edgeBefore(run.newest));
+  return starts.get(run) as Keys;
+}
+
 /** One search in one run. All of an event's keys are in one run, so each is planned and intersected on its own. */
 class Leg implements Origin {
   /** No candidate that is left comes before this. */
@@ -31,7 +39,7 @@ class Leg implements Origin {
     readonly search: Search,
     public plan?: Plan,
   ) {
-    const [newest, { start }] = [edgeBefore(run.newest), search.span];
+    const [newest, { start }] = [startOf(run), search.span];
     this.keys = comparePlaces(newest, 0, start, 0) > 0 ? newest : start;
   }
 
