@@ -87,3 +87,23 @@ test('a path that looks like a URI is a path, and loading prints nothing', () =>
   expect(execFileSync(process.execPath, ['--input-type=module', '-e', program], { cwd, encoding: 'utf8' })).toBe('');
   expect(existsSync(join(cwd, 'file:a?mode=memory'))).toBe(true);
 });
+
+test.each(['await thread.close()', 'process.exit()'])('a thread that is busy in SQLite is stopped by %s', (stop) => {
+  const cwd = tempFolder();
+  const built = (path: string) => new URL(`../../dist/src/${path}.js`, import.meta.url);
+  writeFileSync(
+    join(cwd, 'worker.mjs'),
+    `import { Database } from '${built('files/sqlite/database')}';
+    import { serveCalls } from '${built('relay/threads/thread')}';
+    const rows = new Database('').prepare('WITH n(i) AS (VALUES (1) UNION SELECT i + 1 FROM n LIMIT 5000) SELECT * FROM n');
+    serveCalls({ start: () => void setImmediate(() => { for (;;) rows.all(); }) });`,
+  );
+  const program = `import { Thread } from '${built('relay/threads/thread')}';
+    const thread = new Thread(new URL('worker.mjs', import.meta.url));
+    await thread.call('start');
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    console.log('stopping');
+    ${stop};`;
+  writeFileSync(join(cwd, 'main.mjs'), program);
+  expect(execFileSync(process.execPath, ['main.mjs'], { cwd, encoding: 'utf8' })).toBe('stopping\n');
+});

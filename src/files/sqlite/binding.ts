@@ -1,11 +1,12 @@
 // Node's own SQLite where it is complete, and otherwise a package with the same interface that ships its binaries.
 import { createRequire } from 'node:module';
+import { uninterrupted } from './careful-worker.js';
 
 export interface NativeStatement {
   run(...values: unknown[]): { changes: number };
   get(...values: unknown[]): unknown;
   all(...values: unknown[]): unknown[];
-  iterate(...values: unknown[]): Iterable<unknown>;
+  iterate(...values: unknown[]): Required<Iterator<unknown>>;
   setReturnArrays(enabled: boolean): void;
   setReadBigInts(enabled: boolean): void;
   setAllowUnknownNamedParameters(enabled: boolean): void;
@@ -48,7 +49,7 @@ let loaded: Binding | undefined;
 export function binding(): Binding {
   if (loaded) return loaded;
   const own = nodesOwn();
-  const { DatabaseSync }: Module = own ?? createRequire(import.meta.url)('@photostructure/sqlite');
+  const { DatabaseSync }: Module = own ?? uninterrupted(() => createRequire(import.meta.url)('@photostructure/sqlite'));
   loaded = { DatabaseSync, closesAtOnce: own !== undefined };
   return loaded;
 }

@@ -1,6 +1,7 @@
 // One SQLite connection, which behaves the same on either binding.
 import { resolve } from 'node:path';
 import { binding, type NativeDatabase } from './binding.js';
+import { uninterrupted } from './careful-worker.js';
 import { Statement } from './statement.js';
 
 /** An exclusive lock can be given up only without a write-ahead log. It goes with the next read, and the mode is put back. */
@@ -24,16 +25,19 @@ export class Database {
     readonly path: string,
     { timeoutMs = 5000, isDefensive = true }: DatabaseOptions = {},
   ) {
+    const { DatabaseSync } = binding();
     // A relative path that starts with `file:` would be read as a URI.
-    this.#native = new (binding().DatabaseSync)(path && resolve(path), { timeout: timeoutMs, defensive: isDefensive });
+    this.#native = uninterrupted(
+      () => new DatabaseSync(path && resolve(path), { timeout: timeoutMs, defensive: isDefensive }),
+    );
   }
 
   get isOpen(): boolean {
-    return this.#native.isOpen;
+    return uninterrupted(() => this.#native.isOpen);
   }
 
   get inTransaction(): boolean {
-    return this.isOpen && this.#native.isTransaction;
+    return this.isOpen && uninterrupted(() => this.#native.isTransaction);
   }
 
   prepare<Values extends unknown[] = unknown[], Row = unknown>(sql: string): Statement<Values, Row> {
@@ -41,7 +45,7 @@ export class Database {
   }
 
   exec(sql: string): this {
-    this.#native.exec(sql);
+    uninterrupted(() => this.#native.exec(sql));
     return this;
   }
 
@@ -76,7 +80,7 @@ export class Database {
     } catch {
       // On a full disk or a damaged file, closing leaves the log as it is too.
     }
-    this.#native.close();
+    uninterrupted(() => this.#native.close());
   }
 
   /** Does what closing would: ends the transaction, copies the write-ahead log into the file, and drops its lock. */

@@ -1,4 +1,5 @@
 import type { NativeDatabase, NativeStatement } from './binding.js';
+import { uninterrupted } from './careful-worker.js';
 
 /** For text that may hold a NUL, at which the bindings cut a string. Its parameter is `CAST(? AS TEXT)`. */
 export function wholeText(text: string): Uint8Array;
@@ -29,13 +30,13 @@ export class Statement<Values extends unknown[] = unknown[], Row = unknown> {
     readonly connection: NativeDatabase,
     sql: string,
   ) {
-    this.#native = connection.prepare(sql);
-    this.#native.setAllowUnknownNamedParameters(true);
+    this.#native = uninterrupted(() => connection.prepare(sql));
+    uninterrupted(() => this.#native.setAllowUnknownNamedParameters(true));
   }
 
   /** Makes each row a list. */
   raw(): this {
-    this.#native.setReturnArrays(true);
+    uninterrupted(() => this.#native.setReturnArrays(true));
     return this;
   }
 
@@ -47,26 +48,31 @@ export class Statement<Values extends unknown[] = unknown[], Row = unknown> {
   }
 
   withBigInts(): this {
-    this.#native.setReadBigInts(true);
+    uninterrupted(() => this.#native.setReadBigInts(true));
     return this;
   }
 
   run(...values: Values): { changes: number } {
-    return this.#native.run(...checked(values));
+    return uninterrupted(() => this.#native.run(...checked(values)));
   }
 
   get(...values: Values): Row | undefined {
-    const row = this.#native.get(...checked(values));
+    const row = uninterrupted(() => this.#native.get(...checked(values)));
     return row === undefined ? undefined : this.#shaped(row);
   }
 
   all(...values: Values): Row[] {
-    return this.#native.all(...checked(values)).map((row) => this.#shaped(row));
+    return uninterrupted(() => this.#native.all(...checked(values))).map((row) => this.#shaped(row));
   }
 
   /** The statement must not be used again until the loop ends. */
   *iterate(...values: Values): Generator<Row> {
-    for (const row of this.#native.iterate(...checked(values))) yield this.#shaped(row);
+    const rows = uninterrupted(() => this.#native.iterate(...checked(values)));
+    const guarded: Iterator<unknown> = {
+      next: () => uninterrupted(() => rows.next()),
+      return: () => uninterrupted(() => rows.return()),
+    };
+    for (const row of { [Symbol.iterator]: () => guarded }) yield this.#shaped(row);
   }
 
   #shaped(row: unknown): Row {

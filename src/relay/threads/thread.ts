@@ -1,5 +1,6 @@
 import { constants, getPriority, setPriority } from 'node:os';
-import { parentPort, type ResourceLimits, type TransferListItem, Worker } from 'node:worker_threads';
+import { parentPort, type ResourceLimits, type TransferListItem, type Worker } from 'node:worker_threads';
+import { CarefulWorker } from '../../files/sqlite/careful-worker.js';
 import { type Answer, answerCall, type Call, type Caller, CallTable, type Methods } from './calls.js';
 
 /** With every core busy, a worker gives way to the event loop, which has an urgent event to pass on. */
@@ -37,7 +38,7 @@ export class Thread<Api extends Methods> implements Caller<Api> {
 
   #start(): Worker {
     // The host's flags, such as --input-type, may be ones that a worker refuses.
-    const worker = new Worker(this.script, {
+    const worker = new CarefulWorker(this.script, {
       workerData: this.workerData,
       execArgv: [],
       resourceLimits: this.resourceLimits,
