@@ -24,7 +24,16 @@ test.each(DISK_BACKENDS)(
     const events = Array.from({ length: 3000 }, () => key.sign({ kind: 1 }));
     const answers = events.map((event) => client.publish(event).catch((error) => error.code));
     await answers[100];
-    await Promise.all(workers.splice(0).map((worker) => worker.terminate()));
+    // Just as one is given work, since a worker that dies idle fails nothing.
+    await new Promise((resolve) => {
+      for (const worker of workers) {
+        const post = worker.postMessage.bind(worker);
+        worker.postMessage = (call, moved) => {
+          if (call[1] === 'append') resolve(Promise.all(workers.splice(0).map((each) => each.terminate())));
+          post(call, moved);
+        };
+      }
+    });
     expect(new Set(await Promise.all(answers))).toEqual(new Set(['stored', 'internal']));
 
     const pool = poolOf([urls.tcp]);
