@@ -21,6 +21,9 @@ export async function openDiskStore(
   path: string,
   durability: Durability = 'fsync',
 ): Promise<ManagedStore> {
+  // Node unloads an addon with the last thread that loaded it, and LevelDB's own thread may then still be in its code.
+  // If the package is missing, the store's thread says so.
+  if (backend === 'leveldb') await import('classic-level').catch(() => {});
   const start = (role: TablesOptions['role']): Thread<StoreCalls> =>
     new Thread(
       new URL('./worker.js', import.meta.url),
